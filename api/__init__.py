@@ -1,0 +1,1 @@
+"""Hardware receivers for short-packet NOMA."""

@@ -1,0 +1,29 @@
+"""Arguments and output that the commands share."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+DesignArgument = Annotated[
+    str, typer.Argument(metavar="DESIGN", help="A preset's name or a TOML design file.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key; may be repeated."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+TopOption = Annotated[
+    str,
+    typer.Option(help="receiver, decoder, pic, maxlog, sorter, eliminator or reencoder."),
+]
+SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+
+# Markup is off because file names and keys are the user's text.
+console = Console(markup=False, highlight=False)
+messages = Console(markup=False, highlight=False, stderr=True)
+
+
+def print_json(report: dict[str, Any]) -> None:
+    print(json.dumps(report, indent=2, allow_nan=False))

@@ -1,0 +1,1 @@
+"""Pin and timing files of the supported boards."""

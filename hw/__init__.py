@@ -1,0 +1,1 @@
+"""Amaranth generators, and what turns them into bundles, reports and bitstreams."""

@@ -1,0 +1,1 @@
+"""Codes, designs, file readers and the two reference models."""

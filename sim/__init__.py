@@ -1,0 +1,1 @@
+"""Engines, link simulation and design-space search."""
