@@ -1,0 +1,67 @@
+"""The floating-point reference as an engine."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nomajd.model.design import Design
+from nomajd.model.floating.basis import pack_rows
+from nomajd.model.floating.decoder import Scratch, Search, decode_frames
+from nomajd.model.floating.receiver import Schedule, State, receive_frames
+from nomajd.model.frames import Frames, LlrFrames, Results, SignalFrames
+
+
+def _plain(array: NDArray, dtype: type) -> NDArray:
+    """One memory layout, so that numba compiles once."""
+    return np.require(array, dtype, ["C", "A", "W", "E"])
+
+
+class FloatEngine:
+    """Decodes in double precision, and ignores the design's formats and hardware."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._search = Search.of(design)
+        self._schedule = Schedule.of(design)
+        generator = design.code.generator
+        self._generator = pack_rows(generator)
+        self._interleaved = np.stack(
+            [pack_rows(generator[:, np.argsort(row)]) for row in design.interleavers]
+        )
+
+    def decode(self, frames: Frames) -> Results:
+        return self._decode(frames) if isinstance(frames, LlrFrames) else self._receive(frames)
+
+    def _decode(self, frames: LlrFrames) -> Results:
+        llr = _plain(frames.llr, np.float64)
+        codewords, posterior = np.empty(llr.shape, np.uint8), np.empty(llr.shape)
+        confidence, teps = np.empty(len(llr)), np.empty(len(llr), np.int64)
+        scratch = Scratch.of(self._design)
+        decode_frames(
+            llr, self._generator, self._search, scratch, codewords, posterior, confidence, teps
+        )
+        return Results(self._design.code.message(codewords), codewords, confidence, teps, posterior)
+
+    def _receive(self, frames: SignalFrames) -> Results:
+        design = self._design
+        count, users = len(frames), design.receiver.users
+        codewords = np.zeros((count, users, design.code.n), np.uint8)
+        confidence, teps = np.empty((count, users)), np.zeros((count, users), np.int64)
+        iterations = np.empty(count, np.int64)
+        receive_frames(
+            _plain(frames.r, np.complex128),
+            _plain(frames.h, np.complex128),
+            _plain(frames.noise_var, np.float64),
+            self._interleaved,
+            self._schedule,
+            self._search,
+            State.of(design),
+            Scratch.of(design),
+            codewords,
+            confidence,
+            teps,
+            iterations,
+        )
+        for user, interleaver in enumerate(design.interleavers):
+            codewords[:, user] = codewords[:, user].take(interleaver, axis=1)
+        bits = design.code.message(codewords)
+        return Results(bits, codewords, confidence, teps, iterations=iterations)

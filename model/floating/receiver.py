@@ -1,0 +1,205 @@
+"""Algorithm 2: detector, DSC, decoding switch, decoders and decoding combiner, in channel order."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nomajd.model.design import Design
+from nomajd.model.floating.decoder import Scratch, Search, decode
+from nomajd.model.floating.detectors import front_end, maxlog, pic
+from nomajd.model.jit import compiled, kernel
+
+LARGEST_BELIEF = 300.0  # as an LLR; products of beliefs must not underflow
+
+
+class Schedule(NamedTuple):
+    """The receiver's settings, as numba can take them."""
+
+    passes: int
+    passes_off: int
+    maxlog: bool
+    adaptive: bool
+    weak_llr: float
+    weak_limit: int
+    dsc_when_off: bool
+    dsc_when_on: bool
+    beta: float
+    combiner: bool
+    extrinsic: bool
+    early_stop: bool
+    skip_sure: bool
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        receiver = design.receiver
+        passes = receiver.max_iterations if receiver.users > 1 else 1
+        return cls(
+            passes=passes,
+            passes_off=min(receiver.users, passes - 1) if receiver.switch else 0,
+            maxlog=receiver.detector == "maxlog",
+            adaptive=receiver.adaptive,
+            weak_llr=float(receiver.weak_llr),
+            weak_limit=math.floor(receiver.weak_share * ((design.code.n + 1) // 2)),
+            dsc_when_off=receiver.dsc != "never",
+            dsc_when_on=receiver.dsc == "always",
+            beta=float(receiver.beta),
+            combiner=receiver.combiner,
+            extrinsic=receiver.feedback == "extrinsic",
+            early_stop=receiver.early_stop,
+            skip_sure=receiver.skip_sure,
+        )
+
+
+class State(NamedTuple):
+    """Working memory for one frame."""
+
+    matched: NDArray
+    coupling: NDArray
+    work: NDArray
+    llr: NDArray  # detector output, after the DSC
+    belief: NDArray  # the same, as probabilities
+    prior: NDArray  # belief fed back to the detector
+    posterior: NDArray
+    codeword: NDArray
+    sure: NDArray
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        users, n = design.receiver.users, design.code.n
+        return cls(
+            matched=np.zeros((users, n)),
+            coupling=np.zeros((users, users)),
+            work=np.zeros((4, users, n)),
+            llr=np.zeros((users, n)),
+            belief=np.zeros((2, users, n)),
+            prior=np.zeros((2, users, n)),
+            posterior=np.zeros(n),
+            codeword=np.zeros(n, np.uint8),
+            sure=np.zeros(users, np.bool_),
+        )
+
+
+@kernel
+def _mix(llr: float, weight: float, zero: float, one: float) -> tuple[float, float]:
+    """Eq. (11) and (12): `weight` of the belief that `llr` stands for, and the rest of another."""
+    odds = math.exp(-max(min(llr, LARGEST_BELIEF), -LARGEST_BELIEF))
+    share = weight / (1 + odds)
+    return share + (1 - weight) * zero, share * odds + (1 - weight) * one
+
+
+@kernel
+def _smooth(state: State, user: int, beta: float) -> None:
+    """The DSC. With β = 1 it leaves the LLRs alone."""
+    llr, zero, one = state.llr[user], state.belief[0, user], state.belief[1, user]
+    for i in range(len(llr)):
+        zero[i], one[i] = _mix(llr[i], beta, zero[i], one[i])
+        if beta < 1:
+            llr[i] = math.log(zero[i] / one[i])
+
+
+@kernel
+def _feed_back_detector(state: State, user: int) -> None:
+    for side in range(2):
+        for i in range(len(state.posterior)):
+            state.prior[side, user, i] = state.belief[side, user, i]
+
+
+@kernel
+def _feed_back_decoder(state: State, user: int, gamma: float, extrinsic: bool) -> None:
+    """The decoding combiner."""
+    for i in range(len(state.posterior)):
+        decoded = state.posterior[i] - (state.llr[user, i] if extrinsic else 0.0)
+        state.prior[0, user, i], state.prior[1, user, i] = _mix(
+            decoded, gamma, state.belief[0, user, i], state.belief[1, user, i]
+        )
+
+
+@kernel
+def _good_enough(llr: NDArray, schedule: Schedule) -> bool:
+    """The adaptive switch: no user has too many weak LLRs in the first half of the frame."""
+    users, n = llr.shape
+    for user in range(users):
+        weak = 0
+        for i in range((n + 1) // 2):
+            weak += abs(llr[user, i]) < schedule.weak_llr
+        if weak > schedule.weak_limit:
+            return False
+    return True
+
+
+@kernel
+def _iterate(
+    generators: NDArray,
+    schedule: Schedule,
+    search: Search,
+    state: State,
+    scratch: Scratch,
+    codewords: NDArray,
+    confidence: NDArray,
+    teps: NDArray,
+) -> int:
+    """Run one frame's passes, and return how many of them decoded."""
+    users, n = codewords.shape
+    state.prior[:] = 0.5
+    state.sure[:] = False
+    passes_off, iterations, unsure = schedule.passes_off, 0, users
+    for done in range(schedule.passes):
+        if schedule.maxlog:
+            maxlog(state.matched, state.coupling, state.prior, state.work, state.llr)
+        else:
+            pic(state.matched, state.coupling, state.prior, state.work, state.llr)
+        decoding = done >= passes_off
+        mixing = done > 0 and (schedule.dsc_when_on if decoding else schedule.dsc_when_off)
+        changed, unsure_before, unsure = iterations == 0, unsure, 0
+        for user in range(users):
+            if schedule.skip_sure and state.sure[user]:
+                continue
+            _smooth(state, user, schedule.beta if mixing else 1.0)
+            if not decoding:
+                _feed_back_detector(state, user)
+                continue
+            confidence[user], state.sure[user], tried = decode(
+                state.llr[user], generators[user], search, scratch, state.codeword, state.posterior
+            )
+            teps[user] += tried
+            unsure += not state.sure[user]
+            for i in range(n):
+                changed |= codewords[user, i] != state.codeword[i]
+                codewords[user, i] = state.codeword[i]
+            gamma = confidence[user] if schedule.combiner else 1.0
+            _feed_back_decoder(state, user, gamma, schedule.extrinsic)
+
+        if not decoding:
+            if schedule.adaptive and _good_enough(state.llr, schedule):
+                passes_off = 0
+            continue
+        iterations += 1
+        all_sure = unsure == 0 and (schedule.early_stop or schedule.skip_sure)
+        others_frozen = schedule.skip_sure and iterations > 1 and unsure_before <= 1
+        if not changed or all_sure or others_frozen:
+            break
+    return iterations
+
+
+@compiled
+def receive_frames(
+    r: NDArray,
+    h: NDArray,
+    noise_var: NDArray,
+    generators: NDArray,
+    schedule: Schedule,
+    search: Search,
+    state: State,
+    scratch: Scratch,
+    codewords: NDArray,
+    confidence: NDArray,
+    teps: NDArray,
+    iterations: NDArray,
+) -> None:
+    for f in range(len(r)):
+        front_end(r[f], h[f], noise_var[f], state.matched, state.coupling)
+        iterations[f] = _iterate(
+            generators, schedule, search, state, scratch, codewords[f], confidence[f], teps[f]
+        )
