@@ -79,7 +79,7 @@ class Code:
         if k == 0:
             raise InputError(
                 f"the parity-check matrix has rank {n} and {n} columns, which leaves no message "
-                "bit; it needs a column for each code bit"
+                "bit; transpose it if its rows are the code bits"
             )
         if k == n:
             raise InputError("the parity-check matrix is all zeros")
@@ -138,6 +138,15 @@ class Code:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Code, (self.generator, self.name)
+
+    def __str__(self) -> str:
+        size = f"{self.name} (n = {self.n}, k = {self.k})"
+        if self.message_positions is None:
+            return f"{size}, not systematic"
+        positions = np.array(self.message_positions)
+        runs = np.split(positions, np.flatnonzero(np.diff(positions) != 1) + 1)
+        spans = (f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+        return f"{size}, message in positions {', '.join(spans)}"
 
     def __repr__(self) -> str:
         return f"Code({self.name!r}, n={self.n}, k={self.k})"

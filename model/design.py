@@ -71,7 +71,8 @@ class Design:
         keys = merged({}, keys)
         sections: dict[str, Any] = {section: section_from(keys, section) for section in SECTIONS}
         code = code_from(keys)
-        interleaving = interleaving_from(keys.get(INTERLEAVERS, DEFAULT_SEED), code.n)
+        users = sections["receiver"].users
+        interleaving = interleaving_from(keys.get(INTERLEAVERS, DEFAULT_SEED), users, code.n)
         return cls(code, interleaving=interleaving, name=keys.get("name", DEFAULT_NAME), **sections)
 
     def override(self, changes: Mapping[str, Any]) -> "Design":

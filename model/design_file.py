@@ -14,7 +14,9 @@ from nomajd.model.catalogue import catalogue, catalogue_code
 from nomajd.model.design import Design
 from nomajd.model.design_keys import INTERLEAVERS, MATRIX_KEYS, SECTIONS, merged
 from nomajd.model.errors import InputError
+from nomajd.model.readers.context import naming
 from nomajd.model.readers.text import read_text
+from nomajd.model.readers.toml import read_toml
 from nomajd.model.storage import write_text
 
 FORMAT = 1
@@ -36,28 +38,45 @@ Overrides = Iterable[str] | Mapping[str, Any] | None
 
 # Keys that are unset by default, with the value that a written file shows as an example.
 _EXAMPLES = {"decoder.max_teps": 512, "hardware.decoders": 1}
+_FILE_KEYS = (*MATRIX_KEYS, INTERLEAVERS)
 _COMMENT_COLUMN = 28
 
 
 def load_design(source: Source, overrides: Overrides = ()) -> Design:
     """A preset or a design file, changed by "section.key=value" strings or a mapping."""
-    if isinstance(overrides, str):
-        overrides = [overrides]
-    changes = overrides if isinstance(overrides, Mapping) else dict(map(_parse, overrides or ()))
+    changes = _changes(overrides)
     if isinstance(source, Design):
         return source.override(changes)
-    if isinstance(source, str) and source in PRESETS:
-        return Design.from_keys(merged(PRESETS[source], changes))
-    path = Path(source)
-    if not os.path.lexists(path):
-        close = difflib.get_close_matches(str(source).lower(), PRESETS, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"the presets are {', '.join(PRESETS)}"
-        raise InputError(f"{str(source)!r} is neither a preset nor a file; {hint}")
-    keys = merged(_read_keys(path), changes)
-    try:
+    keys = merged(_source_keys(source), changes)
+    if source in PRESETS:
         return Design.from_keys(keys)
-    except InputError as error:
-        raise InputError(f"{path}{' with its overrides' if changes else ''}: {error}") from error
+    with naming(f"{source}{' with its overrides' if changes else ''}"):
+        return Design.from_keys(keys)
+
+
+def design_inputs(source: str | os.PathLike[str], overrides: Overrides = ()) -> list[Path]:
+    """The files that a design is read from, so that a command does not write over them."""
+    keys = merged(_source_keys(source), _changes(overrides))
+    named = [Path(keys[key]) for key in _FILE_KEYS if _names_file(keys.get(key))]
+    return named if source in PRESETS else [Path(source), *named]
+
+
+def _names_file(value: object) -> bool:
+    return isinstance(value, str | os.PathLike) and str(value).lower() != "none"
+
+
+def _changes(overrides: Overrides) -> Mapping[str, Any]:
+    if isinstance(overrides, Mapping):
+        return overrides
+    changes = dict(map(_parse, [overrides] if isinstance(overrides, str) else overrides or ()))
+    return _with_paths(changes, Path())
+
+
+def _with_paths(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for key in _FILE_KEYS:
+        if _names_file(keys.get(key)):
+            keys[key] = folder / os.path.expanduser(keys[key].replace("\\", "/"))  # noqa: PTH111
+    return keys
 
 
 def _parse(override: str) -> tuple[str, Any]:
@@ -77,12 +96,15 @@ def _parse(override: str) -> tuple[str, Any]:
     return key, text
 
 
-def _read_keys(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+def _source_keys(source: str | os.PathLike[str]) -> dict[str, Any]:
+    if isinstance(source, str) and source in PRESETS:
+        return PRESETS[source]
+    path = Path(source)
+    if not os.path.lexists(source):
+        close = difflib.get_close_matches(str(source).lower(), PRESETS, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"the presets are {', '.join(PRESETS)}"
+        raise InputError(f"{str(source)!r} is neither a preset nor a file; {hint}")
+    document = read_toml(path)
     version = document.pop("format", FORMAT)
     if type(version) is not int or version != FORMAT:
         raise InputError(f"{path} has format {version!r}; this nomajd reads format {FORMAT}")
@@ -92,14 +114,8 @@ def _read_keys(path: Path) -> dict[str, Any]:
             keys |= {f"{name}.{key}": inner for key, inner in value.items()}
         else:
             keys[name] = value
-    for key in (*MATRIX_KEYS, INTERLEAVERS):
-        value = keys.get(key)
-        if isinstance(value, str) and value.lower() != "none":
-            keys[key] = path.parent / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111
-    try:
-        return merged({}, keys)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    with naming(path):
+        return merged({}, _with_paths(keys, path.parent))
 
 
 def _line(key: str, value: object, comment: str, *, active: bool = True) -> str:
@@ -140,13 +156,13 @@ def design_files(
         lines.append(_line("name", code.name, hint))
     else:
         side = f"{stem}.generator.txt"
-        files[side] = _table_text("generator matrix, a row for each message bit", code.generator)
+        files[side] = _table_text(f"generator matrix of {code}", code.generator)
         lines.append(_line("generator", side, "relative to this file"))
     interleavers: object = design.interleaving
     if not isinstance(design.interleaving, int | str):
         interleavers = side = f"{stem}.interleavers.txt"
         title = "row u, column i: channel position of user u's code bit i"
-        files[side] = _table_text(title, design.interleaving)
+        files[side] = _table_text(title, design.interleavers)
     for section in SECTIONS:
         lines += _section_lines(design, section, resolved)
         if section == "receiver":
@@ -154,11 +170,28 @@ def design_files(
     return {filename: "\n".join([*lines, ""]), **files}
 
 
-def save_design(design: Design, path: str | os.PathLike[str], *, resolved: bool = False) -> None:
-    """Write a design file, and beside it the files that it names."""
+def save_design(
+    design: Design, path: str | os.PathLike[str], *, resolved: bool = False, replace: bool = True
+) -> None:
+    """Write a design file, and beside it the files that it names.
+
+    Without `replace`, nothing is written if one of them exists with other content.
+    """
     target = Path(path)
+    if os.path.isdir(target):  # noqa: PTH112
+        raise InputError(f"cannot write {target}: it is a folder")
+    texts = design_files(design, resolved=resolved, filename=target.name)
+    files = {target.parent / name: text for name, text in texts.items()}
+    for file, text in files.items():
+        if not replace and os.path.lexists(file) and not _holds(file, text):
+            raise InputError(f"{file} exists; choose another name, or replace it with --force")
     # The design file goes last, so that it never names a file that is missing.
-    for name, text in reversed(
-        design_files(design, resolved=resolved, filename=target.name).items()
-    ):
-        write_text(target.parent / name, text)
+    for file, text in reversed(files.items()):
+        write_text(file, text)
+
+
+def _holds(file: Path, text: str) -> bool:
+    try:
+        return read_text(file) == text
+    except InputError:
+        return False

@@ -14,6 +14,7 @@ from nomajd.model.catalogue import catalogue_code
 from nomajd.model.code import MAX_LENGTH, Code
 from nomajd.model.errors import InputError
 from nomajd.model.interleavers import Interleaving, as_table
+from nomajd.model.readers.context import naming
 from nomajd.model.readers.matrices import read_code, read_interleavers
 from nomajd.model.settings import (
     DecoderSettings,
@@ -114,19 +115,17 @@ def code_from(keys: Mapping[str, Any]) -> Code:
         return value
     if key == "code.name":
         return catalogue_code(str(value))
-    try:
+    with naming(key):
         return Code(value) if key == "code.generator" else Code.from_parity_check(value)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from error
 
 
-def interleaving_from(value: Any, n: int) -> Interleaving:
+def interleaving_from(value: Any, users: int, n: int) -> Interleaving:
     if type(value) is int:
         return value
     if isinstance(value, str) and value.lower() == "none":
         return "none"
     if isinstance(value, str | os.PathLike):
-        return read_interleavers(Path(value), n)
+        return read_interleavers(Path(value), users, n)
     if isinstance(value, list | tuple | np.ndarray):
         return as_table(value, n)
     raise InputError(f'{INTERLEAVERS} must be a seed, "none" or a file, not {reprlib.repr(value)}')

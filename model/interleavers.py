@@ -1,6 +1,7 @@
 """Interleavers. Row u, column i is the channel position of user u's code bit i."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -19,14 +20,17 @@ def _seeded(seed: int, user: int, n: int) -> list[int]:
     return sorted(range(n), key=lambda i: hashlib.sha256(f"{seed},{user},{i}".encode()).digest())
 
 
-def as_table(values: ArrayLike, n: int) -> Table:
-    """Check that each row is a permutation, counted from 0 or from 1, and count it from 0."""
+def as_table(values: ArrayLike, n: int, lines: Sequence[int] = ()) -> Table:
+    """Check that each row is a permutation, counted from 0 or from 1, and count it from 0.
+
+    `lines` says where each row stood in a text file.
+    """
     try:
-        rows = np.atleast_2d(np.asarray(values, dtype=np.float64))
+        rows = np.atleast_2d(values).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError) as error:
         raise InputError("the interleavers must be rows of numbers, all of one length") from error
     if rows.ndim == 2 and rows.shape[0] == n != rows.shape[1]:
-        rows = rows.T
+        rows, lines = rows.T, ()
     if rows.ndim != 2 or rows.shape[1] != n or not len(rows):
         shape = " × ".join(map(str, rows.shape))
         raise InputError(f"the interleavers are {shape}, but each user needs n = {n} positions")
@@ -34,8 +38,9 @@ def as_table(values: ArrayLike, n: int) -> Table:
     for number, row in enumerate(rows, 1):
         missing = np.setdiff1d(np.arange(first, first + n), row)
         if len(missing):
+            where = f"line {lines[number - 1]}" if lines else f"interleaver {number}"
             raise InputError(
-                f"interleaver {number} is not a permutation of {first} to {first + n - 1}: "
+                f"{where} is not a permutation of {first} to {first + n - 1}: "
                 f"position {missing[0]} is missing"
             )
     return tuple(map(tuple, (rows - first).astype(np.int64).tolist()))

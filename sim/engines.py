@@ -1,10 +1,26 @@
 """The four engines behind one call."""
 
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError
-from nomajd.model.frames import Engine
+from nomajd.model.frame_checks import check_frames
+from nomajd.model.frames import Engine, Frames, LlrFrames, Results, SignalFrames
 
 ENGINES = ("float", "fixed", "rtl", "board")
+
+Chunk = TypeVar("Chunk", LlrFrames, SignalFrames, Results)
+Progress = Callable[[int], None]
+
+_FIRST_CHUNK = 8
+_MAX_CHUNK = 1 << 13
+_CHUNK_SECONDS = 0.5
 
 
 def open_engine(design: Design, name: str, port: str | None = None) -> Engine:
@@ -31,3 +47,53 @@ def open_engine(design: Design, name: str, port: str | None = None) -> Engine:
     from nomajd.sim.board import BoardEngine
 
     return BoardEngine(design, port)
+
+
+def joined(chunks: Iterable[Chunk], count: int) -> Chunk:
+    """Chunks that add up to `count` frames, as one. Only one of them is held at a time."""
+    arrays: dict[str, Any] = {}
+    done = 0
+    for chunk in chunks:
+        for name, part in chunk.arrays().items():
+            if name not in arrays:
+                arrays[name] = _allocate((count, *part.shape[1:]), part.dtype)
+            arrays[name][done : done + len(chunk)] = part
+        done += len(chunk)
+    return type(chunk)(**arrays)
+
+
+def _allocate(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
+    try:
+        return np.empty(shape, dtype)
+    except MemoryError as error:
+        raise InputError(f"{shape[0]:,} frames do not fit in this machine's memory") from error
+
+
+def _chunks(engine: Engine, frames: Frames, progress: Progress | None) -> Iterator[Results]:
+    """Chunks grow while they are quick, so that progress shows and Ctrl-C is heard."""
+    done, size = 0, _FIRST_CHUNK
+    while done < len(frames):
+        started = time.monotonic()
+        yield engine.decode(frames[done : done + size])
+        done = min(done + size, len(frames))
+        if progress:
+            progress(done)
+        if time.monotonic() - started < _CHUNK_SECONDS:
+            size = min(2 * size, _MAX_CHUNK)
+
+
+def decode(
+    design: Design,
+    frames: Frames,
+    engine: str = "fixed",
+    *,
+    port: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Check and decode frames. `progress` is told how many are done after each chunk."""
+    frames = check_frames(design, frames)
+    with ExitStack() as cleanup:
+        decoder = open_engine(design, engine, port)
+        if close := getattr(decoder, "close", None):
+            cleanup.callback(close)
+        return joined(_chunks(decoder, frames, progress), len(frames))

@@ -10,7 +10,11 @@ import typer
 from nomajd.model.errors import CheckError, NomajdError
 
 # Each command is the function of that name in the module of that name.
-COMMANDS = [
+COMMANDS: list[str] = [
+    "init",
+    "codes",
+    "frames",
+    "decode",
     # end of commands
 ]
 

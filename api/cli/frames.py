@@ -1,0 +1,43 @@
+"""`nomajd frames`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import DesignArgument, SeedOption, SetOption
+
+
+def frames(
+    source: DesignArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .npz or .mat file to write.")],
+    snr: Annotated[float | None, typer.Option(help="Total received power over noise, dB.")] = None,
+    ebn0: Annotated[float | None, typer.Option(help="Eb/N0 in dB, in place of --snr.")] = None,
+    count: Annotated[int, typer.Option("--frames", min=1, help="Frames to draw.")] = 1000,
+    llr: Annotated[
+        bool, typer.Option("--llr", help="LLRs for the decoder alone: one user, AWGN.")
+    ] = False,
+    channel: Annotated[str | None, typer.Option(help="rayleigh (the default) or awgn.")] = None,
+    power_ratio: Annotated[float, typer.Option(help="Each user's power over the next's.")] = 4.0,
+    seed: SeedOption = 1,
+    overrides: SetOption = None,
+) -> None:
+    """Write noisy test frames with the bits that were sent."""
+    from nomajd.model.data_file import check_output, save_data
+    from nomajd.model.design_file import design_inputs, load_design
+    from nomajd.sim.samples import sample_frames
+
+    design = load_design(source, overrides)
+    check_output(output, design_inputs(source, overrides))
+    drawn = sample_frames(
+        design,
+        count,
+        snr_db=snr,
+        ebn0_db=ebn0,
+        llr=llr,
+        channel=channel,
+        power_ratio=power_ratio,
+        seed=seed,
+    )
+    save_data(drawn, output)
+    print(f"Wrote {count:,} frames to {output}: {', '.join(drawn.arrays())}")

@@ -1,0 +1,27 @@
+"""`nomajd init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import SetOption
+
+
+def init(
+    preset: Annotated[
+        str,
+        typer.Argument(
+            metavar="PRESET", help="tiny, ebch64-30, ebch64-16, ebch128-64, or a design file."
+        ),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The design file to write.")],
+    overrides: SetOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
+) -> None:
+    """Write a commented design file."""
+    from nomajd.model.design_file import load_design, save_design
+
+    design = load_design(preset, overrides)
+    save_design(design, output, replace=force)
+    print(f"Wrote {output} for {design.code}")

@@ -1,0 +1,47 @@
+"""Seeded test frames for users to keep in a file."""
+
+from typing import Any
+
+import numpy as np
+
+from nomajd.model.design import Design
+from nomajd.model.errors import InputError
+from nomajd.model.frames import Frames
+from nomajd.model.readers.frames import MAX_SAMPLES
+from nomajd.sim.channel import Channel, draw_frames, draw_llrs, snr_over_ebn0_db
+from nomajd.sim.engines import joined
+
+# Drawing in chunks keeps the temporary arrays small. The frames of a seed depend on this size.
+_CHUNK = 1 << 13
+
+
+def sample_frames(
+    design: Design,
+    count: int,
+    *,
+    snr_db: float | None = None,
+    ebn0_db: float | None = None,
+    llr: bool = False,
+    channel: str | None = None,
+    power_ratio: float = 4.0,
+    seed: int = 1,
+) -> Frames:
+    """Frames for the receiver, or with `llr` for the decoder alone, with the bits sent."""
+    code = design.code
+    if not 1 <= count <= MAX_SAMPLES // code.n:
+        raise InputError(f"draw 1 to {MAX_SAMPLES // code.n:,} frames at once, not {count:,}")
+    offset = snr_over_ebn0_db(code, 1 if llr else design.receiver.users)
+    if snr_db is None and ebn0_db is not None:
+        snr_db = ebn0_db + offset
+    elif snr_db is None or ebn0_db is not None:
+        raise InputError("give either the SNR (--snr) or Eb/N0 (--ebn0)")
+    if llr and channel not in (None, "awgn"):
+        raise InputError(f"LLRs are drawn on the awgn channel, not {channel!r}")
+    if seed < 0:
+        raise InputError(f"a seed is 0 or more, not {seed}")
+    kind: Any = channel or "rayleigh"
+    fading, rng = Channel(kind, power_ratio), np.random.default_rng(seed)
+    sizes = (min(_CHUNK, count - start) for start in range(0, count, _CHUNK))
+    if llr:
+        return joined((draw_llrs(code, snr_db - offset, size, rng) for size in sizes), count)
+    return joined((draw_frames(design, fading, snr_db, size, rng) for size in sizes), count)
