@@ -275,7 +275,7 @@ def decode(
     codeword: NDArray,
     posterior: NDArray,
 ) -> tuple[float, bool, int]:
-    """Fill `codeword` and `posterior`; return the SP, whether it is sure, and the patterns tried."""
+    """Fill `codeword` and `posterior`; return the SP, whether it is sure, and the patterns."""
     _prepare(llr, generator, s)
     best_cost, logit, tried = _search(search, s)
     log_success = -_softplus(-logit)
