@@ -54,7 +54,8 @@ def joined(chunks: Iterable[Chunk], count: int) -> Chunk:
     arrays: dict[str, Any] = {}
     done = 0
     for chunk in chunks:
-        for name, part in chunk.arrays().items():
+        parts: dict[str, NDArray] = chunk.arrays()
+        for name, part in parts.items():
             if name not in arrays:
                 arrays[name] = _allocate((count, *part.shape[1:]), part.dtype)
             arrays[name][done : done + len(chunk)] = part

@@ -1,7 +1,5 @@
 """Seeded test frames for users to keep in a file."""
 
-from typing import Any
-
 import numpy as np
 
 from nomajd.model.design import Design
@@ -22,8 +20,7 @@ def sample_frames(
     snr_db: float | None = None,
     ebn0_db: float | None = None,
     llr: bool = False,
-    channel: str | None = None,
-    power_ratio: float = 4.0,
+    channel: Channel | None = None,
     seed: int = 1,
 ) -> Frames:
     """Frames for the receiver, or with `llr` for the decoder alone, with the bits sent."""
@@ -35,13 +32,12 @@ def sample_frames(
         snr_db = ebn0_db + offset
     elif snr_db is None or ebn0_db is not None:
         raise InputError("give either the SNR (--snr) or Eb/N0 (--ebn0)")
-    if llr and channel not in (None, "awgn"):
-        raise InputError(f"LLRs are drawn on the awgn channel, not {channel!r}")
+    if llr and channel not in (None, Channel("awgn")):
+        raise InputError("LLRs are drawn for one user on the awgn channel, with no other setting")
     if seed < 0:
         raise InputError(f"a seed is 0 or more, not {seed}")
-    kind: Any = channel or "rayleigh"
-    fading, rng = Channel(kind, power_ratio), np.random.default_rng(seed)
+    channel, rng = channel or Channel(), np.random.default_rng(seed)
     sizes = (min(_CHUNK, count - start) for start in range(0, count, _CHUNK))
     if llr:
         return joined((draw_llrs(code, snr_db - offset, size, rng) for size in sizes), count)
-    return joined((draw_frames(design, fading, snr_db, size, rng) for size in sizes), count)
+    return joined((draw_frames(design, channel, snr_db, size, rng) for size in sizes), count)

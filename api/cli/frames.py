@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, SeedOption, SetOption
+from nomajd.cli.simulation_options import PowerRatioOption, PowersOption, parse_channel
 
 
 def frames(
@@ -18,7 +19,8 @@ def frames(
         bool, typer.Option("--llr", help="LLRs for the decoder alone: one user, AWGN.")
     ] = False,
     channel: Annotated[str | None, typer.Option(help="rayleigh (the default) or awgn.")] = None,
-    power_ratio: Annotated[float, typer.Option(help="Each user's power over the next's.")] = 4.0,
+    power_ratio: PowerRatioOption = None,
+    powers: PowersOption = None,
     seed: SeedOption = 1,
     overrides: SetOption = None,
 ) -> None:
@@ -29,15 +31,9 @@ def frames(
 
     design = load_design(source, overrides)
     check_output(output, design_inputs(source, overrides))
+    model = parse_channel(channel or ("awgn" if llr else "rayleigh"), power_ratio, powers)
     drawn = sample_frames(
-        design,
-        count,
-        snr_db=snr,
-        ebn0_db=ebn0,
-        llr=llr,
-        channel=channel,
-        power_ratio=power_ratio,
-        seed=seed,
+        design, count, snr_db=snr, ebn0_db=ebn0, llr=llr, channel=model, seed=seed
     )
     save_data(drawn, output)
     print(f"Wrote {count:,} frames to {output}: {', '.join(drawn.arrays())}")

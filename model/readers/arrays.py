@@ -14,6 +14,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from nomajd.model.errors import InputError
+from nomajd.model.readers.mat_tags import check_tags
 from nomajd.model.readers.text import encoding_of, opened
 
 MAX_FILE_BYTES = 8 << 30
@@ -124,6 +125,7 @@ class _Mat(ArrayFile):
     def _list(self) -> None:
         from scipy.io import whosmat
 
+        check_tags(self._file)
         for name, shape, kind in whosmat(self._file):
             if kind.startswith(_MATLAB_NUMBERS):
                 self.shapes[name] = tuple(map(int, shape))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -63,25 +63,22 @@ def _limited(path: Path, rows: Iterator[Row]) -> list[Row]:
     return kept
 
 
-def _without_sizes(rows: list[Row], sizes: Iterable[float]) -> list[Row]:
+def _without_sizes(rows: list[Row]) -> list[Row]:
     """Drop a first line such as `4 7`, if it gives the size of what follows."""
     if len(rows) > 1 and len(rows[0].values) != len(rows[1].values):
         height, width = len(rows) - 1, len(rows[1].values)
-        if sorted(sizes) in (sorted([height, width]), sorted([width - height, width])):
+        if sorted(rows[0].values) in (sorted([height, width]), sorted([width - height, width])):
             return rows[1:]
     return rows
 
 
 def _dense(path: Path) -> NDArray:
     rows = _limited(path, without_labels(read_rows(path, read_lines(path), _bits, "0 or 1")))
-    rows = list(rectangular(path, _without_sizes(rows, rows[0].values)))
+    rows = list(rectangular(path, _without_sizes(rows)))
     for line, values in rows:
         for value in set(values) - {0, 1}:
-            raise line_error(
-                path,
-                line,
-                f"{value:g} is not 0 or 1; a quasi-cyclic base matrix needs code.lifting",
-            )
+            hint = "; a quasi-cyclic base matrix needs code.lifting" if value.is_integer() else ""
+            raise line_error(path, line, f"{value:g} is not 0 or 1{hint}")
     return np.array([row.values for row in rows])
 
 
@@ -90,7 +87,9 @@ def _base(path: Path, lifting: int) -> list[list[tuple[int, ...]]]:
     blocks = read_rows(path, read_lines(path), lambda words: list(map(_shifts, words)), expected)
     rows = _limited(path, blocks)
     sizes = [shift for block in rows[0].values for shift in block]
-    rows = _without_sizes(rows, sizes[:2] if sizes[2:] == [lifting] else sizes)
+    size = [len(rows) - 1, len(rows[-1].values)]
+    if sizes in ([*size, lifting], [*reversed(size), lifting]):
+        del rows[0]
     return [row.values for row in rectangular(path, rows)]
 
 

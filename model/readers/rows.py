@@ -12,7 +12,8 @@ from nomajd.model.errors import InputError
 # Turns the words of one row into its values, or raises ValueError.
 Converter = Callable[[list[str]], list[Any]]
 
-_COMMENT = re.compile(r"#|%|//")
+# A spreadsheet's #N/A or #DIV/0! is a missing value, and 50% is no comment either.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,}[!?])|(?<!\d)%|//|^```")
 _ASSIGNMENT = re.compile(r"^.*?(?:=|\w\()\s*(?=[\[{])")
 # A quote after a bracket is MATLAB's transpose, which must not vanish.
 _DECORATION = re.compile(r"\"|(?<![\])])'|dtype=[\w.]+")
@@ -154,10 +155,11 @@ def without_labels(rows: Iterator[Row], *, may_count_up: bool = False) -> Iterat
     With `may_count_up`, a row that counts up is data unless that index column follows.
     """
     start = list(islice(rows, 2))
-    if len(start) == 2 and counts_up(start[0].values):
-        if len(start[1].values) == len(start[0].values) + 1 and start[1].values[0] in (0, 1):
+    if len(start) == 2:
+        first, second = (row.values for row in start)
+        if len(second) > 2 and [*first, second[0]] == [*range(len(second) - 1), 0]:
             return (Row(line, values[1:]) for line, values in chain(start[1:], rows))
-        if not may_count_up:
+        if counts_up(first) and not may_count_up:
             del start[0]
     return chain(start, rows)
 

@@ -13,14 +13,14 @@ MAX_TOML_BYTES = 1 << 20
 
 # A line that starts like a key is no title, even if its equals sign is missing.
 _TITLE = re.compile(r"(?!\s*(?:\[|(?:name|format)\b|\w+\.\w))[^=]*|\s*#.*")
-_FOREIGN_COMMENT = re.compile(r"\s*(?:%|//|;)")
+_FOREIGN_COMMENT = re.compile(r"\s*(?:%|//|;|```)")
 _TRAILING_SEPARATOR = re.compile(r"^((?:[^#=]*=|\[\w+\])[^#\[]*?)[,;]+(?=\s*(?:#|$))")
 
 
 def _tidied(text: str) -> str:
     """Blank titles and foreign comments, and drop trailing separators. No line moves."""
     lines, in_title = [], True
-    for line in text.split("\n"):
+    for line in text.replace("\xa0", " ").split("\n"):
         foreign = _FOREIGN_COMMENT.match(line)
         in_title = in_title and bool(foreign or _TITLE.fullmatch(line))
         lines.append("" if in_title or foreign else _TRAILING_SEPARATOR.sub(r"\1", line))
