@@ -1,0 +1,43 @@
+"""`nomajd benchmark`."""
+
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import JsonOption, print_json
+from nomajd.cli.simulation_options import WorkersOption
+from nomajd.model.errors import InputError
+
+benchmark = typer.Typer(help="Repeat the measurements in the docs.", rich_markup_mode=None)
+
+_CASES = {
+    "decoder": "(64,30) decoder, order 3, Eb/N0 3 dB",
+    "one_user": "the same as a one-user receiver, AWGN",
+    "receiver": "ebch64-30 receiver, Rayleigh, 16 dB",
+}
+
+
+@benchmark.command()
+def model(
+    seconds: Annotated[float, typer.Option(help="Time for each figure.")] = 3.0,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Frames a second of the models, beside Sionna's OSD where that is installed."""
+    from nomajd.sim.benchmark import benchmark_model
+
+    if not 0 < seconds <= 3600:
+        raise InputError(f"--seconds must be above 0 and at most 3600, not {seconds:g}")
+    report = benchmark_model(seconds, workers)
+    if as_json:
+        print_json(report)
+        return
+    print("Frames a second on one core, channel included:")
+    for case in report["cases"]:
+        print(f"  {_CASES[case['case']]:<40}{case['engine']:<7}{case['frames_per_second']:>10,.0f}")
+    if all(case["engine"] != "sionna" for case in report["cases"]):
+        print("  Sionna is not installed; `pip install sionna-no-rt` adds it to this table.")
+    print("The fixed receiver, by the clock:")
+    for row in report["scaling"]:
+        rate, speedup = row["frames_per_second"], row["speedup"]
+        print(f"  workers: {row['workers']:<38}{rate:>10,.0f}  ×{speedup:.2f}")
