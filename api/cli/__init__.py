@@ -15,6 +15,9 @@ COMMANDS: list[str] = [
     "codes",
     "frames",
     "decode",
+    "simulate",
+    "plot",
+    "reproduce",
     # end of commands
 ]
 
@@ -41,6 +44,7 @@ def _root(
 
 for _name in COMMANDS:
     app.command(_name)(getattr(import_module(f"nomajd.cli.{_name}"), _name))
+app.add_typer(import_module("nomajd.cli.benchmark").benchmark, name="benchmark")
 
 
 def _fail(message: str, status: int) -> int:
