@@ -34,7 +34,9 @@ class DecoderSettings(Section):
     discard: Literal["margin", "off", "promising"] = Field(
         "margin", description='"margin" or "off"; "promising" on the float engine only'
     )
-    margin: float = Field(0.0, ge=-64, le=64, description="in LLR units; larger tries more patterns")
+    margin: float = Field(
+        0.0, ge=-64, le=64, description="in LLR units; larger tries more patterns"
+    )
     promising_factor: float = Field(
         0.002, gt=0, le=1, description='the constant c in the threshold of "promising"'
     )

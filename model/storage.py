@@ -1,5 +1,6 @@
 """Where cached work lives, and how files are written without being left half done."""
 
+import hashlib
 import os
 import secrets
 from collections.abc import Iterator
@@ -21,6 +22,17 @@ def cache_dir(kind: str) -> Path:
             f"cannot make the cache folder {folder}: {error.strerror}; set NOMAJD_CACHE"
         ) from error
     return folder
+
+
+def digest(*parts: str) -> str:
+    """A short key that changes with any of the parts."""
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:24]
+
+
+def source_digest(*folders: Path) -> str:
+    """A key that changes with any Python file below the folders."""
+    files = (file for folder in folders for file in sorted(folder.rglob("*.py")))
+    return digest(*(file.read_text(encoding="utf-8") for file in files))
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""The LC-SOSD decoder and its blocks."""

@@ -1,0 +1,81 @@
+"""The whole LC-SOSD decoder."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+from numpy.typing import NDArray
+
+from nomajd.hw.decoder.eliminator import Eliminator
+from nomajd.hw.decoder.layouts import DecoderShapes
+from nomajd.hw.decoder.readout import output_signature
+from nomajd.hw.decoder.reencoder import Reencoder
+from nomajd.hw.decoder.sorter import Sorter
+from nomajd.hw.pipeline import delay, rom
+
+# Yosys moves a larger table into block RAM, whose slow output needs a register of its own.
+_LOGIC_ROM_BITS = 2047
+
+
+def as_number(bits: NDArray) -> int:
+    """An array of bits, lowest first."""
+    return sum(int(bit) << index for index, bit in enumerate(bits))
+
+
+class Decoder(wiring.Component):
+    """Sorter, generator ROM, elimination array and re-encoder; four frames can be under way.
+
+    `generators` is tags × k × n. `tag` comes with each LLR, chooses the matrix for that frame and
+    returns in the status. That is how one decoder serves users with different interleavers.
+    """
+
+    def __init__(self, shapes: DecoderShapes, generators: NDArray, *, octets: bool = False) -> None:
+        self._shapes, self._generators, self._octets = shapes, generators, octets
+        super().__init__(
+            {
+                "llr": In(stream.Signature(shapes.llr)),
+                "tag": In(shapes.tag),
+                "out": Out(output_signature(shapes)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, shapes = Module(), self._shapes
+        m.submodules.sorter = sorter = Sorter(shapes)
+        m.submodules.eliminator = eliminator = Eliminator(shapes.k, shapes.stages_per_clock)
+        m.submodules.reencoder = reencoder = Reencoder(shapes, octets=self._octets)
+        wiring.connect(m, wiring.flipped(self.llr), sorter.llr)
+        wiring.connect(m, reencoder.out, wiring.flipped(self.out))
+
+        entering, leaving = Signal(shapes.tag), Signal(shapes.tag)
+        with m.If(self.llr.valid & self.llr.ready):
+            m.d.sync += entering.eq(self.tag)
+        with m.If(sorter.launch):
+            m.d.sync += leaving.eq(entering)
+
+        stride, tags = 1 << shapes.position.width, len(self._generators)
+        table = [
+            as_number(generator[:, position % shapes.n])
+            for generator in self._generators
+            for position in range(stride)
+        ]
+        address = Cat(sorter.symbol.position, leaving[: (tags - 1).bit_length()])
+        fetch = 1 if len(table) * shapes.k <= _LOGIC_ROM_BITS else 2
+        column = delay(m, "column", rom(m, "generator", table, address), fetch - 1)
+        transit = fetch + eliminator.latency
+        m.d.comb += [
+            sorter.may_launch.eq(reencoder.may_claim),
+            reencoder.claim.eq(sorter.launch),
+            reencoder.sent.eq(sorter.valid & sorter.last),
+            eliminator.in_valid.eq(delay(m, "valid", sorter.valid, fetch, resets=True)),
+            eliminator.in_last.eq(delay(m, "last", sorter.last, fetch)),
+            eliminator.in_column.eq(column),
+            reencoder.valid.eq(eliminator.valid),
+            reencoder.last.eq(eliminator.last),
+            reencoder.column.bits.eq(eliminator.column),
+            reencoder.column.pivot.eq(eliminator.pivot),
+            reencoder.column.symbol.eq(delay(m, "symbol", sorter.symbol, transit)),
+            reencoder.column.tag.eq(delay(m, "tag", leaving, transit)),
+        ]
+        return m

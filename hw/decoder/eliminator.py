@@ -1,0 +1,64 @@
+"""The systolic GF(2) elimination array."""
+
+from typing import Any
+
+from amaranth import Const, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nomajd.hw.pipeline import delay, register
+
+
+def eliminator_latency(k: int, stages_per_clock: int) -> int:
+    return -(-k // stages_per_clock)
+
+
+class Eliminator(wiring.Component):
+    """Reduces a matrix of k rows that streams through column by column, and never stalls.
+
+    Stage i keeps the first column that reaches it with bit i set. That column leaves as the unit
+    vector i, marked as a pivot, and is added to each later column that has the bit. `last` clears
+    each stage as it passes, so the next matrix may follow in the next clock.
+    """
+
+    def __init__(self, k: int, stages_per_clock: int) -> None:
+        self._k, self._stages_per_clock = k, stages_per_clock
+        self.latency = eliminator_latency(k, stages_per_clock)
+        super().__init__(
+            {
+                "in_valid": In(1),
+                "in_last": In(1),
+                "in_column": In(k),
+                "valid": Out(1),
+                "last": Out(1),
+                "column": Out(k),
+                "pivot": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, k = Module(), self._k
+        valid, last, column, pivot = self.in_valid, self.in_last, self.in_column, Const(0, 1)
+        for row in range(k):
+            filled = Signal(name=f"filled{row}")
+            kept = Signal(k, name=f"kept{row}", reset_less=True)
+            hit, unit = column[row], Const(1 << row, k)
+            with m.If(~filled):
+                m.d.sync += kept.eq(column)
+            with m.If(valid):
+                m.d.sync += filled.eq((filled | hit) & ~last)
+            reduced = Signal(k, name=f"reduced{row}")
+            m.d.comb += reduced.eq(Mux(hit, Mux(filled, column ^ kept, 0) | unit, column))
+            column, pivot = reduced, pivot | hit & ~filled
+            if (row + 1) % self._stages_per_clock == 0 or row == k - 1:
+                valid = delay(m, f"valid{row}", valid, 1, resets=True)
+                last = register(m, f"last{row}", last)
+                column = register(m, f"column{row}", column)
+                pivot = register(m, f"pivot{row}", pivot)
+        m.d.comb += [
+            self.valid.eq(valid),
+            self.last.eq(last),
+            self.column.eq(column),
+            self.pivot.eq(pivot),
+        ]
+        return m

@@ -1,0 +1,136 @@
+"""The parallel re-encoder."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nomajd.hw.arithmetic import encode, select
+from nomajd.hw.decoder.layouts import DecoderShapes
+from nomajd.hw.decoder.loader import matrix_signature
+from nomajd.hw.pipeline import delay, register
+
+
+def _tree_depth(shapes: DecoderShapes) -> int:
+    # The terms are the parity positions, the lane's own rank and the prefix.
+    return max(2, (shapes.parity + 2).bit_length() - 1)
+
+
+def lanes_latency(shapes: DecoderShapes) -> int:
+    return 1 + _tree_depth(shapes)
+
+
+def batch_signature(shapes: DecoderShapes) -> wiring.Signature:
+    """Up to `lanes` re-encoded patterns that share a prefix."""
+    return wiring.Signature(
+        {
+            "valid": Out(shapes.lanes),
+            "ends": Out(1),
+            "group": Out(shapes.group),
+            "ranks": Out(shapes.prefix_ranks),
+            "parities": Out(shapes.parity).array(shapes.lanes),
+            "sums": Out(range(shapes.n * shapes.constants.llr_limit + 1)).array(shapes.lanes),
+        }
+    )
+
+
+def _add_up(m: Module, name: str, terms: list[tuple[Any, int]], depth: int) -> Any:
+    """Sum (value, largest value) terms in `depth` clocks. An odd term joins the last pair."""
+    for level in range(depth):
+        starts = list(range(0, max(len(terms) - 1, 1), 2))
+        parts = [terms[a:b] for a, b in zip(starts, [*starts[1:], len(terms)], strict=True)]
+        terms = []
+        for index, part in enumerate(parts):
+            largest = sum(bound for _, bound in part)
+            value = sum((value for value, _ in part[1:]), part[0][0])
+            terms.append(
+                (register(m, f"{name}_{level}_{index}", value, range(largest + 1)), largest)
+            )
+    return terms[0][0]
+
+
+class Lanes(wiring.Component):
+    """Lane l flips rank group·lanes + l into the prefix and sums the reliabilities that differ.
+
+    A lane sees only every `lanes`-th row. Prefix rows come through the same selectors, in steps
+    that load a level instead of trying a batch. The pattern budget is applied here.
+    """
+
+    def __init__(self, shapes: DecoderShapes) -> None:
+        self._shapes = shapes
+        super().__init__(
+            {
+                "matrix": In(matrix_signature(shapes)),
+                "begin": In(1),
+                "tries": In(1),
+                "ends": In(1),
+                "step": In(shapes.step),
+                "batch": Out(batch_signature(shapes)),
+                "spent": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, shapes, matrix, batch = Module(), self._shapes, self.matrix, self.batch
+        lanes, limit, depth = shapes.lanes, shapes.constants.llr_limit, _tree_depth(shapes)
+
+        group = self.step.group
+        rows, flips, in_run = [], [], []
+        for lane in range(lanes):
+            rows.append(register(m, f"row{lane}", select(group, matrix.rows[lane::lanes])))
+            flips.append(register(m, f"flip{lane}", select(group, matrix.basis[lane::lanes])))
+            rank = select(group, range(lane, shapes.groups * lanes, lanes))
+            in_run.append(self.tries & (rank < self.step.bound))
+        step = register(m, "step", self.step)
+        listed = delay(m, "listed", Cat(in_run), 1, resets=True)
+
+        # Levels that the weight does not use keep the syndrome, so each builds on the one above.
+        prefix, flipped = matrix.syndrome, Signal(shapes.flipped)
+        for level in reversed(range(1, shapes.constants.order)):
+            above = (prefix, flipped)
+            prefix = Signal(shapes.parity, name=f"prefix{level}", reset_less=True)
+            flipped = Signal(shapes.flipped, name=f"flipped{level}", reset_less=True)
+            with m.If(self.begin):
+                m.d.sync += [prefix.eq(matrix.syndrome), flipped.eq(0)]
+            with m.Elif(step.loads == level):
+                m.d.sync += prefix.eq(above[0] ^ select(step.lane, rows))
+                m.d.sync += flipped.eq(above[1] + select(step.lane, flips))
+
+        for lane, (row, flip) in enumerate(zip(rows, flips, strict=True)):
+            parity = Signal(shapes.parity, name=f"parity{lane}")
+            m.d.comb += parity.eq(row ^ prefix)
+            terms = [(flip, limit), (flipped, max(shapes.constants.order - 1, 0) * limit)]
+            terms += [
+                (Mux(bit, a, 0), limit) for bit, a in zip(parity, matrix.weights, strict=True)
+            ]
+            m.d.comb += batch.sums[lane].eq(_add_up(m, f"sum{lane}", terms, depth))
+            m.d.comb += batch.parities[lane].eq(delay(m, f"parity{lane}", parity, depth))
+
+        kept = delay(m, "kept", listed & Cat(flip <= step.room for flip in flips), 1, resets=True)
+        m.d.comb += [
+            batch.valid.eq(delay(m, "valid", self._within_budget(m, kept), depth - 1, resets=True)),
+            batch.ends.eq(delay(m, "ends", self.ends, depth + 1, resets=True)),
+            batch.group.eq(delay(m, "group", step.group, depth)),
+            batch.ranks.eq(delay(m, "ranks", step.ranks, depth)),
+        ]
+        return m
+
+    def _within_budget(self, m: Module, kept: Any) -> Any:
+        c = self._shapes.constants
+        if not c.has_budget:
+            return kept
+        # The count runs below 0 by the patterns that were on their way, and then stops.
+        left = Signal(range(-len(kept), c.max_patterns + 1))
+        with m.If(self.begin):
+            m.d.sync += [left.eq(c.max_patterns - 1), self.spent.eq(0)]
+        with m.Elif(left > 0):
+            m.d.sync += left.eq(left - count_lanes(kept))
+        with m.Else():
+            m.d.sync += self.spent.eq(1)
+        return kept & Cat(left > lane for lane in range(len(kept)))
+
+
+def count_lanes(valid: Any) -> Any:
+    """How many lanes are valid. They always start at lane 0 and leave no gap."""
+    return encode(Cat(0, valid ^ valid >> 1))

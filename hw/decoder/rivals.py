@@ -1,0 +1,161 @@
+"""The best codeword, the success-probability comparator, and each position's rival."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nomajd.hw.arithmetic import encode, lowest_set, minimum, one_hot, saturate, truncate
+from nomajd.hw.decoder.lanes import batch_signature, count_lanes
+from nomajd.hw.decoder.layouts import DecoderShapes
+from nomajd.hw.pipeline import delay, register
+
+RIVALS_LATENCY = 3
+
+
+def standings_signature(shapes: DecoderShapes) -> wiring.Signature:
+    """By slot: the best codeword's difference from the hard decisions, and its nearest rivals."""
+    return wiring.Signature(
+        {"difference": Out(shapes.n), "rivals": Out(shapes.distance).array(shapes.n)}
+    )
+
+
+def _only(hot: Any, values: list[Any]) -> Any:
+    chosen = Mux(hot[0], values[0], 0)
+    for bit, value in zip(hot[1:], values[1:], strict=True):
+        chosen |= Mux(bit, value, 0)
+    return chosen
+
+
+class Rivals(wiring.Component):
+    """One bank of minima serves all lanes, a candidate a clock.
+
+    Candidates at or above a ceiling cannot change the output and are dropped. When a batch has
+    several below it, `advance` falls and holds the lanes. The ceiling may lag: that costs time,
+    never a result. `drained` pulses when `distance` has seen all before an `ends`; `standings`
+    follows a clock later.
+    """
+
+    def __init__(self, shapes: DecoderShapes) -> None:
+        self._shapes = shapes
+        super().__init__(
+            {
+                "begin": In(1),
+                "syndrome": In(shapes.parity),
+                "first_distance": In(shapes.distance),
+                "may_stop": In(1),
+                "sure_distance": In(shapes.logit),
+                "batch": In(batch_signature(shapes)),
+                "advance": Out(1, init=1),
+                "drained": Out(1),
+                "stopped": Out(1),
+                "improved": Out(1),
+                "distance": Out(shapes.distance),
+                "teps": Out(shapes.teps),
+                "standings": Out(standings_signature(shapes)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, shapes = Module(), self._shapes
+        ceiling, tried = Signal(shapes.distance), Signal(shapes.teps)
+        valid, distance, difference, number = self._serialise(m, ceiling, tried)
+
+        best, teps_at_stop = self.distance, Signal(shapes.teps, reset_less=True)
+        live = valid & ~self.stopped
+        improves = distance < best
+        with m.If(live & improves):
+            m.d.sync += [best.eq(distance), self.improved.eq(1)]
+        # A codeword that is sure enough always improves on one that was not.
+        with m.If(live & self.may_stop & (distance <= self.sure_distance)):
+            m.d.sync += self.stopped.eq(1)
+        with m.If(~self.stopped):
+            m.d.sync += teps_at_stop.eq(number)
+        m.d.comb += self.teps.eq(Mux(self.stopped, teps_at_stop, tried))
+        with m.If(self.begin):
+            m.d.sync += [best.eq(self.first_distance), self.improved.eq(0), self.stopped.eq(0)]
+            m.d.sync += tried.eq(1)
+
+        self._compete(
+            m,
+            ceiling,
+            competes=delay(m, "competes", live, 1, resets=True),
+            leads=delay(m, "leads", live & improves, 1, resets=True),
+            worse=register(m, "worse", Mux(improves, best, distance)),
+            difference=register(m, "challenger", difference),
+        )
+        return m
+
+    def _serialise(self, m: Module, ceiling: Any, tried: Any) -> tuple[Any, Any, Any, Any]:
+        """Hold a batch, and give its candidates below the ceiling one by one, with their numbers."""
+        shapes, batch = self._shapes, self.batch
+        arriving = [truncate(total, shapes.constants.llr_distance_shift) for total in batch.sums]
+        pending, ends = Signal(shapes.lanes), Signal()
+        chosen = Signal(shapes.lanes)
+        m.d.comb += chosen.eq(lowest_set(pending))
+        next_pending = Signal(shapes.lanes)
+        below = batch.valid & Cat(distance < ceiling for distance in arriving)
+        m.d.comb += next_pending.eq(Mux(self.advance, below, pending & ~chosen))
+        m.d.sync += pending.eq(next_pending)
+        m.d.sync += self.advance.eq(next_pending == lowest_set(next_pending))
+
+        def hold(name: str, value: Any, shape: Any) -> Any:
+            held = Signal(shape, name=name, reset_less=True)
+            with m.If(self.advance):
+                m.d.sync += held.eq(value)
+            return held
+
+        distances = [hold(f"distance{i}", d, shapes.distance) for i, d in enumerate(arriving)]
+        parities = [hold(f"parity{i}", p, shapes.parity) for i, p in enumerate(batch.parities)]
+        group = hold("group", one_hot(batch.group, shapes.groups), shapes.groups)
+        prefix = one_hot(batch.ranks[0], shapes.k)
+        for level in range(1, len(batch.ranks)):
+            prefix |= one_hot(batch.ranks[level], shapes.k)
+        prefix, first_number = (
+            hold("prefix", prefix, shapes.k),
+            hold("first", tried + 1, shapes.teps),
+        )
+        with m.If(self.advance):
+            m.d.sync += [ends.eq(batch.ends), tried.eq(tried + count_lanes(batch.valid))]
+        m.d.comb += self.drained.eq(delay(m, "drained", ends & self.advance, 2, resets=True))
+
+        own = Cat(group[r // shapes.lanes] & chosen[r % shapes.lanes] for r in range(shapes.k))
+        return (
+            delay(m, "valid", pending.any(), 1, resets=True),
+            register(m, "distance", _only(chosen, distances), shapes.distance),
+            register(m, "difference", Cat(prefix | own, _only(chosen, parities)), shapes.n),
+            register(m, "number", first_number + encode(chosen), shapes.teps),
+        )
+
+    def _compete(
+        self, m: Module, ceiling: Any, competes: Any, leads: Any, worse: Any, difference: Any
+    ) -> None:
+        shapes, c = self._shapes, self._shapes.constants
+        best = Signal(shapes.n, name="best_difference", reset_less=True)
+        with m.If(self.begin):
+            m.d.sync += best.eq(self.syndrome << shapes.k)
+        with m.Elif(leads):
+            m.d.sync += best.eq(difference)
+        m.d.comb += self.standings.difference.eq(best)
+
+        differs, beats = Signal(shapes.n), []
+        m.d.comb += differs.eq(Mux(competes, difference ^ best, 0))
+        for slot, port in enumerate(self.standings.rivals):
+            rival = Signal(shapes.distance, name=f"rival{slot}", reset_less=True)
+            beats.append(Signal(name=f"beats{slot}"))
+            m.d.comb += [beats[slot].eq(worse < rival), port.eq(rival)]
+            with m.If(self.begin):
+                m.d.sync += rival.eq(c.distance_limit)
+            with m.Elif(differs[slot] & beats[slot]):
+                m.d.sync += rival.eq(worse)
+
+        # A distance that beats no rival shows that no larger one ever will.
+        some = register(m, "some", Cat(Cat(beats[i : i + 4]).any() for i in range(0, shapes.n, 4)))
+        futile = delay(m, "competed", competes & ~self.begin, 1, resets=True) & ~some.any()
+        within_reach = saturate(self.distance + c.reach, c.distance_limit)
+        proposal = Signal(shapes.distance, reset_less=True)
+        m.d.sync += proposal.eq(Mux(futile, register(m, "futile_distance", worse), within_reach))
+        m.d.sync += ceiling.eq(minimum(ceiling, proposal))
+        with m.If(self.begin):
+            m.d.sync += [ceiling.eq(c.distance_limit), proposal.eq(c.distance_limit)]

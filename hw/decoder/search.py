@@ -1,0 +1,115 @@
+"""The search of one frame: weight after weight, until it is sure or no pattern is left."""
+
+from typing import Any
+
+from amaranth import EnableInserter, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from nomajd.hw.arithmetic import saturate, select, truncate
+from nomajd.hw.decoder.lanes import Lanes
+from nomajd.hw.decoder.layouts import DecoderShapes
+from nomajd.hw.decoder.loader import matrix_signature
+from nomajd.hw.decoder.patterns import PatternWalker
+from nomajd.hw.decoder.rivals import Rivals, standings_signature
+from nomajd.hw.pipeline import delay, register, rom
+from nomajd.model.fixed.constants import NEVER_SURE
+from nomajd.model.fixed.decoder import BUDGET, EXHAUSTED, SURE
+
+
+class Search(wiring.Component):
+    """`take` starts a search, whose `matrix` must stand from the next clock until `give`.
+
+    The lanes drain between weights, so that discarding sees one best distance for a whole weight.
+    `give` pulses when the search is over and `may_give` is high. In the clock after it,
+    `standings` and `verdict` are to be copied, and the next `take` may come.
+    """
+
+    def __init__(self, shapes: DecoderShapes) -> None:
+        self._shapes = shapes
+        super().__init__(
+            {
+                "take": In(1),
+                "matrix": In(matrix_signature(shapes)),
+                "may_give": In(1),
+                "give": Out(1),
+                "standings": Out(standings_signature(shapes)),
+                "verdict": Out(shapes.verdict),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, shapes, summary = Module(), self._shapes, self.matrix.summary
+        c = shapes.constants
+        m.submodules.rivals = rivals = Rivals(shapes)
+        walker, lanes = PatternWalker(shapes), Lanes(shapes)
+        m.submodules.walker = EnableInserter(rivals.advance)(walker)
+        m.submodules.lanes = EnableInserter(rivals.advance)(lanes)
+        wiring.connect(m, wiring.flipped(self.matrix), lanes.matrix)
+        wiring.connect(m, lanes.batch, rivals.batch)
+        wiring.connect(m, rivals.standings, wiring.flipped(self.standings))
+
+        begin = delay(m, "begin", self.take, 1, resets=True)
+        weight, best = Signal.like(walker.weight, name="weight"), rivals.distance
+        m.d.comb += [
+            *(port.eq(value) for port, value in zip(walker.basis, self.matrix.basis, strict=True)),
+            walker.halt.eq(rivals.stopped | lanes.spent),
+            lanes.begin.eq(begin),
+            lanes.tries.eq(walker.tries),
+            lanes.ends.eq(walker.ends),
+            lanes.step.eq(walker.step),
+            rivals.begin.eq(begin),
+            rivals.syndrome.eq(self.matrix.syndrome),
+            rivals.first_distance.eq(summary.distance),
+        ]
+
+        # logit SP = evidence − distance, so being sure is one comparison with the distance.
+        bonus = rom(m, "bonus", c.bonus, summary.basis_penalty)
+        lucky = register(m, "lucky_evidence", summary.evidence + bonus)
+        sure = Signal()
+        if c.sure_logit != NEVER_SURE:
+            sure_distance = register(m, "sure_distance", summary.evidence - c.sure_logit)
+            lucky_distance = register(m, "lucky_distance", lucky - c.sure_logit)
+            near = Mux(rivals.improved, best <= sure_distance, best <= lucky_distance)
+            m.d.sync += [sure.eq(near & ~best.all()), rivals.may_stop.eq(weight > 1)]
+            m.d.comb += rivals.sure_distance.eq(sure_distance)
+
+        # What the next weight may flip beyond its cheapest pattern.
+        slack = Signal(range(-1, 1 << shapes.flipped.width), init=(1 << shapes.flipped.width) - 1)
+        if c.discards and c.order > 1:
+            sums = [self.matrix.basis[0]]
+            for level in range(1, c.order):
+                sums.append(register(m, f"cheapest{level}", sums[-1] + self.matrix.basis[level]))
+            cheapest = register(m, "cheapest", select(weight, sums))
+            margin = truncate(summary.margin, c.penalty_llr_shift)
+            headroom = register(m, "headroom", margin - cheapest)
+            exact = register(m, "exact_slack", truncate(best, -c.llr_distance_shift) + headroom)
+            m.d.comb += slack.eq(saturate(exact, (1 << shapes.flipped.width) - 1))
+
+        judges = delay(m, "judges", rivals.drained, 1, resets=True)
+        is_over = sure | slack[-1] | lanes.spent | register(m, "is_last_weight", weight >= c.order)
+        resumes, waiting = Signal(), Signal()
+        offers = waiting | judges & is_over
+        m.d.comb += self.give.eq(offers & self.may_give)
+        m.d.sync += [waiting.eq(offers & ~self.may_give), resumes.eq(judges & ~is_over)]
+        with m.If(self.take):
+            m.d.sync += weight.eq(1)
+        with m.Elif(judges & ~is_over):
+            m.d.sync += weight.eq(weight + 1)
+        m.d.comb += [
+            walker.start.eq(self.take | resumes),
+            walker.weight.eq(Mux(resumes, weight, 1)),
+            walker.slack.eq(Mux(resumes, register(m, "next_slack", slack), -1)),
+        ]
+
+        verdict = self.verdict
+        logit = register(m, "logit", Mux(rivals.improved, summary.evidence, lucky) - best)
+        m.d.comb += [
+            verdict.distance.eq(best),
+            verdict.logit.eq(logit),
+            verdict.teps.eq(rivals.teps),
+            verdict.reason.eq(Mux(sure, SURE, Mux(lanes.spent, BUDGET, EXHAUSTED))),
+            verdict.clipped.eq(summary.clipped),
+            verdict.tag.eq(summary.tag),
+        ]
+        return m

@@ -1,0 +1,1 @@
+"""The front end, the two detectors and their combiners."""

@@ -1,0 +1,101 @@
+"""One pass of detection: decoding combiner, PIC or max-log, and DSC."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.data import ArrayLayout
+from amaranth.lib.wiring import In, Out
+
+from nomajd.hw.arithmetic import shape_of
+from nomajd.hw.detector.combiners import COMBINER_LATENCY, DSC_LATENCY, combine, smooth
+from nomajd.hw.detector.front_end import FILTER_LATENCY, coupling_layout, setup_clocks
+from nomajd.hw.detector.maxlog import marginalise, maxlog_latency
+from nomajd.hw.detector.pic import cancel, pic_latency, pic_setup_clocks
+from nomajd.hw.pipeline import Pipeline, Timed, delay, register
+from nomajd.model.design import Design
+from nomajd.model.fixed.constants import detector_constants
+
+MATCHED_DELAY = COMBINER_LATENCY
+
+
+def detector_latency(design: Design) -> int:
+    settings = design.receiver
+    core = maxlog_latency if settings.detector == "maxlog" else pic_latency
+    return COMBINER_LATENCY + core(settings.users) + DSC_LATENCY * (settings.dsc != "never")
+
+
+def _coupled_clocks(design: Design) -> int:
+    return setup_clocks(design.receiver.users) + FILTER_LATENCY
+
+
+def ready_clocks(design: Design) -> int:
+    """From a frame's `start` until the detector takes symbols."""
+    if design.receiver.detector == "maxlog":
+        return setup_clocks(design.receiver.users)
+    # The variances are first needed two clocks after the combiner.
+    settled = _coupled_clocks(design) + pic_setup_clocks(design.receiver.users)
+    return max(setup_clocks(design.receiver.users), settled - COMBINER_LATENCY - 2)
+
+
+class Detector(wiring.Component):
+    """Takes one position of all users a clock, and never stalls. Both detectors look alike here.
+
+    `start` pulses with the front end's. `matched` is due MATCHED_DELAY clocks after the other
+    inputs of its position. `decoded`, `confidence` and `coupling` must stand during a pass.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._design, formats, users = design, design.formats, design.receiver.users
+        self.latency = detector_latency(design)
+        super().__init__(
+            {
+                "start": In(1),
+                "ready": Out(1),
+                "coupling": In(coupling_layout(design)),
+                "decoded": In(1),
+                "confidence": In(ArrayLayout(shape_of(formats.confidence), users)),
+                "smooth": In(1),
+                "previous": In(ArrayLayout(shape_of(formats.llr), users)),
+                "posterior": In(ArrayLayout(shape_of(formats.posterior), users)),
+                "matched": In(ArrayLayout(shape_of(formats.matched), users)),
+                "llr": Out(ArrayLayout(shape_of(formats.llr), users)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, c = Module(), detector_constants(self._design)
+        pipe, one = Pipeline(m), 1 << c.confidence_fraction
+
+        with m.If(self.start):
+            m.d.sync += self.ready.eq(0)
+        with m.Elif(delay(m, "set_up", self.start, ready_clocks(self._design) - 1, resets=True)):
+            m.d.sync += self.ready.eq(1)
+
+        previous, matched, soft = [], [], []
+        for u in range(c.users):
+            weight = Mux(self.decoded, self.confidence[u] if c.combines else one, 0)
+            weight = register(m, f"weight{u}", weight, range(one + 1))
+            previous.append(Timed(self._named(m, f"previous{u}", self.previous[u])))
+            matched.append(Timed(self._named(m, f"matched{u}", self.matched[u]), MATCHED_DELAY))
+            soft.append(combine(pipe, f"soft{u}", c, previous[u], Timed(self.posterior[u]), weight))
+        if c.is_maxlog:
+            llrs = marginalise(pipe, c, matched, soft, self.coupling)
+        else:
+            coupled = delay(
+                m, "coupled", self.start, _coupled_clocks(self._design) - 1, resets=True
+            )
+            llrs = cancel(pipe, c, matched, soft, self.coupling, coupled)
+        smooths = Timed(self.smooth)
+        for u, llr in enumerate(llrs):
+            if self._design.receiver.dsc != "never":
+                llr = smooth(pipe, f"dsc{u}", c, previous[u], llr, smooths)
+            m.d.comb += self.llr[u].eq(pipe.at(llr, self.latency))
+        return m
+
+    @staticmethod
+    def _named(m: Module, name: str, value: Any) -> Any:
+        """Delay lines take their names from their source, and timing reports show them."""
+        signal = Signal(value.shape(), name=name)
+        m.d.comb += signal.eq(value)
+        return signal

@@ -1,0 +1,80 @@
+"""The joint max-log detector."""
+
+import operator
+from typing import Any
+
+from amaranth import Const, Shape
+
+from nomajd.hw.arithmetic import NARROW_LATENCY, minimum, narrow, total, truncate
+from nomajd.hw.detector.combiners import ATANH_LATENCY, atanh
+from nomajd.hw.pipeline import Pipeline, Timed
+from nomajd.model.fixed.constants import DetectorConstants
+
+
+def maxlog_latency(users: int) -> int:
+    """From the soft symbols to the LLRs."""
+    return ATANH_LATENCY + 1 + (users - 1).bit_length() + 1 + (users - 1) + 2 + NARROW_LATENCY
+
+
+def _cuts(pipe: Pipeline, users: int, coupling: Any) -> list[Any]:
+    """For each combination, the sum of C_uv over the pairs that disagree.
+
+    They are constant for a frame, and settle before the first symbol reaches them.
+    """
+    cuts: list[Any] = [Const(0)]
+    for bits in range(1, 1 << (users - 1)):
+        pairs = [(u, v) for v in range(users) for u in range(v) if (bits >> u ^ bits >> v) & 1]
+        cuts.append(total(pipe, f"cut{bits}", [Timed(coupling[u][v]) for u, v in pairs]).value)
+    return cuts + cuts[::-1]
+
+
+def marginalise(
+    pipe: Pipeline, c: DetectorConstants, matched: list[Timed], soft: list[Timed], coupling: Any
+) -> list[Timed]:
+    """Each user's extrinsic LLR, from the cheapest combinations with its bit at 1 and at 0."""
+    users, shift = c.users, -c.matched_llr_shift
+    priors = [atanh(pipe, f"prior{u}", c, mean) for u, mean in enumerate(soft)]
+    sums = {
+        1 << u: pipe.stage(f"belief{u}", lambda z, x: z + truncate(x, shift), matched[u], priors[u])
+        for u in range(users)
+    }
+
+    def believed(bits: int) -> Timed:
+        """The sum of the beliefs of the users at 1, built from shared halves."""
+        if bits not in sums:
+            members = [1 << u for u in range(users) if bits >> u & 1]
+            lower = sum(members[: len(members) // 2])
+            sums[bits] = pipe.stage(
+                f"sum{bits}", operator.add, believed(lower), believed(bits - lower)
+            )
+        return sums[bits]
+
+    largest = users * (c.matched_limit + int(c.llr_limit * 2.0**-shift) + 1)
+    largest += users**2 // 4 * c.matched_limit
+    shape = Shape.cast(range(-largest, largest + 1))
+    cuts = _cuts(pipe, users, coupling)
+    time = believed((1 << users) - 1).time
+    costs = [Timed(Const(0, shape), time + 1)]
+    for bits in range(1, 1 << users):
+        aligned = Timed(pipe.at(believed(bits), time), time)
+        costs.append(pipe.stage(f"cost{bits}", lambda x, b=bits: x - cuts[b], aligned, shape=shape))
+
+    llrs = []
+    for u in reversed(range(users)):
+        at_zero, at_one = costs[: 1 << u], costs[1 << u :]
+        difference = pipe.stage(
+            f"posterior{u}",
+            operator.sub,
+            pipe.tree(f"one{u}", minimum, at_one),
+            pipe.tree(f"zero{u}", minimum, at_zero),
+        )
+        extrinsic = pipe.stage(
+            f"extrinsic{u}", lambda x, p: x - truncate(p, shift), difference, priors[u]
+        )
+        llrs.append(narrow(pipe, f"llr{u}", extrinsic, c.matched_llr_shift, c.llr_limit))
+        if u:
+            costs = [
+                pipe.stage(f"least{u}", minimum, *pair)
+                for pair in zip(at_zero, at_one, strict=True)
+            ]
+    return llrs[::-1]

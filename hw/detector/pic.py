@@ -1,0 +1,123 @@
+"""The parallel interference canceller."""
+
+import operator
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+
+from nomajd.hw.arithmetic import (
+    NARROW_LATENCY,
+    RECIPROCAL_LATENCY,
+    narrow,
+    narrow_scaled,
+    reciprocal,
+    rescale,
+    select,
+    total,
+    truncate,
+)
+from nomajd.hw.pipeline import Pipeline, Timed, delay, register
+from nomajd.model.fixed.constants import DetectorConstants
+
+_VARIANCE_LATENCY = 2 + RECIPROCAL_LATENCY + 3 + 1 + NARROW_LATENCY
+
+
+def pic_latency(users: int) -> int:
+    """From the soft symbols to the LLRs."""
+    if users == 1:
+        return 1 + NARROW_LATENCY
+    return 4 + (users - 2).bit_length() + RECIPROCAL_LATENCY + 2 + NARROW_LATENCY
+
+
+def pic_setup_clocks(users: int) -> int:
+    """From whole couplings until the variances stand."""
+    return users * (users - 1) + _VARIANCE_LATENCY + 1 if users > 1 else 0
+
+
+def variances(
+    m: Module, c: DetectorConstants, coupling: Any, start: Any
+) -> dict[tuple[int, int], Any]:
+    """C_uv² / (2·C_uu) for each u ≠ v, one pair a clock through one datapath."""
+    pairs = [(u, v) for u in range(c.users) for v in range(c.users) if u != v]
+    pipe, bits = Pipeline(m), c.reciprocal_bits
+    pair, running = Signal(range(len(pairs))), Signal()
+    m.d.sync += pair.eq(Mux(start, 0, pair + 1))
+    m.d.sync += running.eq(start | running & (pair != len(pairs) - 1))
+
+    own = Timed(register(m, "own", select(pair, [coupling[u][u] for u, _ in pairs])), 1)
+    cross = Timed(register(m, "cross", select(pair, [coupling[u][v] for u, v in pairs])), 1)
+    power = pipe.stage("power", lambda x: Mux(x[-1] | (x == 0), 1, x[:-1]), own)
+    mantissa, exponent = reciprocal(pipe, "power", power, c.reciprocals.tolist(), bits)
+    product = pipe.stage("ratio_exact", operator.mul, cross, mantissa)
+    ratio = pipe.stage("ratio", lambda x: rescale(x, bits), product, shape=cross.value.shape())
+    # Both factors have one sign, so the product's sign bit is 0.
+    square = pipe.stage("square", lambda a, b: (a * b)[:-1], ratio, cross)
+    variance = narrow_scaled(pipe, "variance", square, exponent, c.variance_shift, c.variance_limit)
+
+    value = pipe.at(variance, _VARIANCE_LATENCY)
+    arrived = delay(m, "pair", pair, _VARIANCE_LATENCY)
+    writes = delay(m, "running", running, _VARIANCE_LATENCY, resets=True)
+    held = {(u, v): Signal.like(value, name=f"variance{u}_{v}") for u, v in pairs}
+    for index, key in enumerate(pairs):
+        with m.If(writes & (arrived == index)):
+            m.d.sync += held[key].eq(value)
+    return held
+
+
+def cancel(
+    pipe: Pipeline,
+    c: DetectorConstants,
+    matched: list[Timed],
+    soft: list[Timed],
+    coupling: Any,
+    start: Any,
+) -> list[Timed]:
+    """Eq. (10) for every user. `start` pulses when a frame's couplings are whole."""
+    if c.users == 1:
+        alone = pipe.stage("alone", lambda z, _: z, matched[0], soft[0])
+        return [narrow(pipe, "llr0", alone, c.matched_llr_shift, c.llr_limit)]
+    fraction, bits = c.soft_fraction, c.reciprocal_bits
+    weights = variances(pipe.m, c, coupling, start)
+    doubts = []
+    for v, mean in enumerate(soft):
+        square = pipe.stage(f"square{v}", lambda x: x * x, mean)
+        doubts.append(
+            pipe.stage(
+                f"doubt{v}", lambda x: (1 << fraction) - x[fraction:], square, shape=fraction + 1
+            )
+        )
+
+    def times(factor: Any) -> Any:
+        return lambda x: x * factor
+
+    llrs = []
+    for u in range(c.users):
+        others = [v for v in range(c.users) if v != u]
+        means = [pipe.stage(f"mean{u}_{v}", times(coupling[u][v]), soft[v]) for v in others]
+        residue = pipe.stage(
+            f"residue{u}",
+            lambda z, x: z.shift_left(fraction) - x,
+            matched[u],
+            total(pipe, f"interference{u}", means),
+        )
+        numerator = narrow(pipe, f"numerator{u}", residue, fraction, c.matched_limit)
+        spreads = [pipe.stage(f"spread{u}_{v}", times(weights[u, v]), doubts[v]) for v in others]
+        denominator = pipe.stage(
+            f"denominator{u}",
+            lambda x: truncate(x, c.denominator_shift) + (1 << bits),
+            total(pipe, f"spread{u}", spreads),
+            shape=_denominator_range(c),
+        )
+        mantissa, exponent = reciprocal(
+            pipe, f"inverse{u}", denominator, c.reciprocals.tolist(), bits
+        )
+        quotient = pipe.stage(f"quotient{u}", operator.mul, numerator, mantissa)
+        llrs.append(
+            narrow_scaled(pipe, f"llr{u}", quotient, exponent, c.matched_llr_shift, c.llr_limit)
+        )
+    return llrs
+
+
+def _denominator_range(c: DetectorConstants) -> range:
+    spread = (c.users - 1) * c.variance_limit << c.soft_fraction
+    return range(int(spread * 2.0**-c.denominator_shift) + (1 << c.reciprocal_bits) + 1)

@@ -1,0 +1,106 @@
+"""Registers, delay lines and stores for feed-forward datapaths."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth import Module, Shape, Signal, Value
+from amaranth.lib.memory import Memory
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """A value, and how many clocks after the pipeline's input it appears."""
+
+    value: Any
+    time: int = 0
+
+
+def register(m: Module, name: str, value: Any, shape: Any = None) -> Any:
+    """`value` one clock later. Datapath registers have no reset."""
+    held = Signal(value.shape() if shape is None else shape, name=name, reset_less=True)
+    m.d.sync += held.eq(value)
+    return held
+
+
+def delay(m: Module, name: str, value: Any, clocks: int, *, resets: bool = False) -> Any:
+    """`value` some clocks later. A strobe must reset; data need not."""
+    for clock in range(clocks):
+        held = Signal(value.shape(), name=f"{name}_d{clock + 1}", reset_less=not resets)
+        m.d.sync += held.eq(value)
+        value = held
+    return value
+
+
+def rom(m: Module, name: str, table: Sequence[int], address: Any) -> Any:
+    """table[address] one clock later. A signed address has its 0 in the middle of the table."""
+    words, size = [int(word) for word in table], 1 << len(address)
+    if address.shape().signed:
+        middle = len(words) // 2
+        indices = [middle + (raw - size if 2 * raw >= size else raw) for raw in range(size)]
+    else:
+        indices = list(range(size))
+    init = [words[max(0, min(len(words) - 1, index))] for index in indices]
+    shape = Shape.cast(range(min(*words, 0), max(*words, 1) + 1))
+    m.submodules[name] = memory = Memory(shape=shape, depth=size, init=init)
+    port = memory.read_port()
+    m.d.comb += port.addr.eq(address.as_unsigned())
+    return port.data
+
+
+class Store:
+    """A RAM with one write port. Nothing may use a word read in the clock that writes it."""
+
+    def __init__(self, m: Module, name: str, shape: Any, depth: int) -> None:
+        self._m = m
+        self._memory = Memory(shape=shape, depth=depth, init=[], attrs={"no_rw_check": 1})
+        m.submodules[name] = self._memory
+
+    def write(self, enable: Any, address: Any, word: Any) -> None:
+        port = self._memory.write_port()
+        self._m.d.comb += [port.en.eq(enable), port.addr.eq(address), port.data.eq(word)]
+
+    def read(self, address: Any) -> Any:
+        """The word one clock later."""
+        port = self._memory.read_port()
+        self._m.d.comb += port.addr.eq(address)
+        return port.data
+
+
+class Pipeline:
+    """Builds stages, and delays their inputs so that they meet in the same clock."""
+
+    def __init__(self, m: Module) -> None:
+        self.m = m
+        self._delayed: dict[Timed, list[Any]] = {}
+
+    def at(self, timed: Timed, time: int) -> Any:
+        if time < timed.time:
+            raise AssertionError(f"{timed.value!r} is ready in clock {timed.time}, not {time}")
+        line = self._delayed.setdefault(timed, [timed.value])
+        while len(line) <= time - timed.time:
+            name = f"{getattr(timed.value, 'name', 'value')}_d{len(line)}"
+            line.append(register(self.m, name, line[-1]))
+        return line[time - timed.time]
+
+    def stage(
+        self, name: str, function: Callable[..., Value], *inputs: Timed, shape: Any = None
+    ) -> Timed:
+        """Register `function` of the inputs."""
+        time = max(timed.time for timed in inputs)
+        result = function(*(self.at(timed, time) for timed in inputs))
+        return Timed(register(self.m, name, result, shape), time + 1)
+
+    def lookup(self, name: str, table: Sequence[int], address: Timed) -> Timed:
+        return Timed(rom(self.m, name, table, address.value), address.time + 1)
+
+    def tree(
+        self, name: str, function: Callable[[Any, Any], Value], inputs: Sequence[Timed]
+    ) -> Timed:
+        """Reduce in pairs, a level a clock."""
+        level = list(inputs)
+        while len(level) > 1:
+            pairs = zip(level[::2], level[1::2], strict=False)
+            merged = [self.stage(name, function, *pair) for pair in pairs]
+            level = merged + level[2 * len(merged) :]
+        return level[0]

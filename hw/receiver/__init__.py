@@ -1,0 +1,1 @@
+"""The controller that iterates between the detector and the decoders."""

@@ -1,0 +1,200 @@
+"""A design as integers and tables. The model and the generators both read them from here."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from nomajd.model.design import Design
+from nomajd.model.errors import InputError
+from nomajd.model.formats import Format
+
+NEVER_SURE = 1 << 20
+_BONUS_FRACTION = 6
+_BONUS_RANGE = 2  # past it, −log(1 − P(e)) is below 0.15
+
+
+class DecoderConstants(NamedTuple):
+    """A `_shift` takes a word from the first format named to the second."""
+
+    n: int
+    k: int
+    order: int
+    max_patterns: int
+    has_budget: bool
+    discards: bool
+    llr_limit: int
+    distance_limit: int
+    posterior_limit: int
+    logit_limit: int
+    llr_distance_shift: int
+    distance_posterior_shift: int
+    distance_logit_shift: int
+    penalty_distance_shift: int
+    penalty_llr_shift: int
+    bonus_shift: int
+    redundancy: int  # (n − k)·ln 2, as a penalty
+    margin: int  # as a penalty
+    sure_logit: int  # as a distance
+    reach: int  # the smallest gap in distance that saturates the posterior
+    softplus: NDArray[np.int64]  # log(1 + exp(−a)) by reliability
+    expected: NDArray[np.int64]  # a·P(error) by reliability
+    bonus: NDArray[np.int64]  # −log(1 − P(e)) of the zero pattern, by the basis's softplus sum
+    sigmoid: NDArray[np.int64]  # by logit + logit_limit
+
+
+class DetectorConstants(NamedTuple):
+    users: int
+    is_maxlog: bool
+    llr_limit: int
+    posterior_limit: int
+    sample_limit: int
+    matched_limit: int
+    variance_limit: int
+    sample_fraction: int
+    gain_fraction: int
+    soft_fraction: int
+    confidence_fraction: int
+    reciprocal_bits: int
+    noise_floor: int
+    weight_shift: int
+    variance_shift: int
+    denominator_shift: int
+    matched_llr_shift: int
+    llr_posterior_shift: int
+    beta: int  # as a confidence
+    combines: bool
+    extrinsic: bool
+    reciprocals: NDArray[np.int64]
+    llr_tanh: NDArray[np.int64]  # by llr + llr_limit
+    posterior_tanh: NDArray[np.int64]  # by posterior + posterior_limit
+    atanh: NDArray[np.int64]  # by soft symbol + 1
+
+
+class Schedule(NamedTuple):
+    """What the controller does in which pass."""
+
+    max_passes: int
+    quiet_passes: int  # passes before the switch turns on
+    adaptive: bool
+    judged_positions: int
+    weak_llr: int
+    max_weak: int
+    smooths_quiet: bool
+    smooths_decoding: bool
+    early_stop: bool
+    skip_sure: bool
+
+
+def _words(form: Format) -> NDArray[np.float64]:
+    """Every value of a signed format, rising."""
+    return form.real(np.arange(-form.limit, form.limit + 1))
+
+
+def _wide(value: float | NDArray, fraction: int) -> NDArray[np.int64]:
+    return Format(True, 32, fraction).quantise(value)
+
+
+def decoder_constants(design: Design) -> DecoderConstants:
+    settings, formats, code = design.decoder, design.formats, design.code
+    if settings.discard == "promising":
+        raise InputError(
+            'decoder.discard = "promising" runs on the float engine only; use "margin"'
+        )
+    if settings.soft_output == "probability":
+        raise InputError(
+            'decoder.soft_output = "probability" runs on the float engine only; use "distance"'
+        )
+    llr, distance, penalty = formats.llr, formats.distance, formats.penalty
+    reliability = llr.real(np.arange(llr.limit + 1))
+    bonus_fraction = min(penalty.fraction, _BONUS_FRACTION)
+    basis_sums = (np.arange(_BONUS_RANGE << bonus_fraction) + 0.5) / (1 << bonus_fraction)
+    sure_logit = NEVER_SURE
+    if settings.stop_probability < 1:
+        sure_logit = math.ceil(logit(settings.stop_probability) / distance.step)
+    return DecoderConstants(
+        n=code.n,
+        k=code.k,
+        order=settings.order,
+        max_patterns=design.max_patterns,
+        has_budget=design.max_patterns < design.patterns,
+        discards=settings.discard == "margin",
+        llr_limit=llr.limit,
+        distance_limit=distance.limit,
+        posterior_limit=formats.posterior.limit,
+        logit_limit=formats.logit.limit,
+        llr_distance_shift=llr.fraction - distance.fraction,
+        distance_posterior_shift=distance.fraction - formats.posterior.fraction,
+        distance_logit_shift=distance.fraction - formats.logit.fraction,
+        penalty_distance_shift=penalty.fraction - distance.fraction,
+        penalty_llr_shift=penalty.fraction - llr.fraction,
+        bonus_shift=penalty.fraction - bonus_fraction,
+        redundancy=int(_wide((code.n - code.k) * math.log(2), penalty.fraction)),
+        margin=int(_wide(settings.margin, penalty.fraction)),
+        sure_logit=sure_logit,
+        reach=math.ceil(formats.posterior.largest / distance.step),
+        softplus=penalty.quantise(np.log1p(np.exp(-reliability))),
+        expected=penalty.quantise(reliability * expit(-reliability)),
+        bonus=_wide(-np.log1p(-np.exp(-basis_sums)), distance.fraction),
+        sigmoid=formats.confidence.quantise(expit(_words(formats.logit))),
+    )
+
+
+def detector_constants(design: Design) -> DetectorConstants:
+    settings, formats = design.receiver, design.formats
+    matched, soft, bits = formats.matched, formats.soft, formats.reciprocal.fraction
+    # Below this noise variance a full-scale input would overflow the matched filter.
+    full_scale = min(formats.sample.largest, formats.gain.largest)
+    floor = 4 * full_scale * max(full_scale, 1) / matched.largest
+    one = 1 << soft.fraction
+    with np.errstate(divide="ignore"):
+        atanh = 2 * np.arctanh(soft.real(np.arange(-one, one + 1)))
+    return DetectorConstants(
+        users=settings.users,
+        is_maxlog=settings.detector == "maxlog",
+        llr_limit=formats.llr.limit,
+        posterior_limit=formats.posterior.limit,
+        sample_limit=formats.sample.limit,
+        matched_limit=matched.limit,
+        variance_limit=formats.variance.limit,
+        sample_fraction=formats.sample.fraction,
+        gain_fraction=formats.gain.fraction,
+        soft_fraction=soft.fraction,
+        confidence_fraction=formats.confidence.fraction,
+        reciprocal_bits=bits,
+        noise_floor=min(math.ceil(floor / formats.noise.step), formats.noise.limit),
+        weight_shift=formats.gain.fraction + bits - formats.noise.fraction - matched.fraction - 2,
+        variance_shift=matched.fraction + 1 - formats.variance.fraction,
+        denominator_shift=formats.variance.fraction + soft.fraction - bits,
+        matched_llr_shift=matched.fraction - formats.llr.fraction,
+        llr_posterior_shift=formats.llr.fraction - formats.posterior.fraction,
+        beta=int(formats.confidence.quantise(settings.beta)),
+        combines=settings.combiner,
+        extrinsic=settings.feedback == "extrinsic",
+        reciprocals=formats.reciprocal.quantise(1 / (1 + np.arange(1 << bits) / (1 << bits))),
+        llr_tanh=soft.quantise(np.tanh(_words(formats.llr) / 2)),
+        posterior_tanh=soft.quantise(np.tanh(_words(formats.posterior) / 2)),
+        atanh=formats.llr.quantise(atanh),
+    )
+
+
+def schedule(design: Design) -> Schedule:
+    settings, llr = design.receiver, design.formats.llr
+    # With nobody to cancel, a second pass would repeat the first.
+    max_passes = settings.max_iterations if settings.users > 1 else 1
+    # Half a frame is judged, so that the verdict is ready when the next pass starts.
+    judged = (design.code.n + 1) // 2
+    return Schedule(
+        max_passes=max_passes,
+        quiet_passes=settings.users if settings.switch else 0,
+        adaptive=settings.adaptive and settings.switch,
+        judged_positions=judged,
+        weak_llr=min(math.ceil(settings.weak_llr / llr.step), llr.limit),
+        max_weak=math.floor(settings.weak_share * judged),
+        smooths_quiet=settings.dsc != "never",
+        smooths_decoding=settings.dsc == "always",
+        early_stop=settings.early_stop,
+        skip_sure=settings.skip_sure,
+    )

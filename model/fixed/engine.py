@@ -1,0 +1,131 @@
+"""The fixed-point model of one design, on words and on real-valued frames."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nomajd.model.design import Design
+from nomajd.model.fixed.arithmetic import PROBE_COLUMNS, SIGNALS, Probe
+from nomajd.model.fixed.constants import decoder_constants, detector_constants, schedule
+from nomajd.model.fixed.decoder import pack_rows, workspace
+from nomajd.model.fixed.detector import detect, detector_state, prepare
+from nomajd.model.fixed.quantiser import quantise_llrs, quantise_signals
+from nomajd.model.fixed.receiver import (
+    ChannelWords,
+    DecoderWords,
+    ReceiverWords,
+    Users,
+    decode_frames,
+    receive_frames,
+)
+from nomajd.model.frames import Frames, LlrFrames, Results
+
+
+def new_probe() -> NDArray[np.int64]:
+    """Counters for `FixedEngine`, laid out as `nomajd.model.fixed.arithmetic` describes."""
+    return np.zeros((len(SIGNALS), PROBE_COLUMNS), np.int64)
+
+
+def channel_generators(design: Design) -> NDArray[np.uint8]:
+    """users × k × n: each user's generator with its columns in channel order."""
+    return np.stack([design.code.generator[:, np.argsort(row)] for row in design.interleavers])
+
+
+def _zeros(*shape: int) -> NDArray[np.int64]:
+    return np.zeros(shape, np.int64)
+
+
+class FixedEngine:
+    """Computes what the hardware computes. With a probe, it also counts each signal's values."""
+
+    def __init__(self, design: Design, probe: Probe = None) -> None:
+        self.design = design
+        self._probe = probe
+        self._decoder = decoder_constants(design)
+        self._detector = detector_constants(design)
+        self._schedule = schedule(design)
+        self._generator = pack_rows(design.code.generator)
+        self._user_generators = np.stack([pack_rows(g) for g in channel_generators(design)])
+
+    def decode(self, frames: Frames) -> Results:
+        formats, code = self.design.formats, self.design.code
+        if isinstance(frames, LlrFrames):
+            decoded = self.decode_words(quantise_llrs(formats, frames.llr, self._probe))
+            return Results(
+                bits=code.message(decoded.codewords),
+                codewords=decoded.codewords,
+                confidence=formats.confidence.real(decoded.confidence),
+                teps=decoded.teps,
+                llr=formats.posterior.real(decoded.posterior),
+            )
+        received = self.receive_words(quantise_signals(formats, frames, self._probe))
+        return Results(
+            bits=code.message(received.codewords),
+            codewords=received.codewords,
+            confidence=formats.confidence.real(received.confidence),
+            teps=received.teps,
+            iterations=received.iterations,
+        )
+
+    def decode_words(self, llr: NDArray, generator: NDArray | None = None) -> DecoderWords:
+        """The decoder on frames × n words, for the design's generator or another of its shape."""
+        count = len(llr)
+        out = DecoderWords(
+            _zeros(*llr.shape), np.zeros(llr.shape, np.uint8), *(_zeros(count) for _ in range(4))
+        )
+        rows = self._generator if generator is None else pack_rows(generator)
+        words = np.ascontiguousarray(llr, np.int64)
+        decode_frames(self._decoder, workspace(self._decoder), rows, words, out, self._probe)
+        return out
+
+    def receive_words(self, channel: ChannelWords, limits: NDArray | None = None) -> ReceiverWords:
+        """The receiver on quantised frames, with an iteration limit for each if given."""
+        count, users, n = len(channel.noise), self._detector.users, self._decoder.n
+        out = ReceiverWords(
+            np.zeros((count, users, n), np.uint8),
+            *(_zeros(count, users) for _ in range(2)),
+            *(_zeros(count) for _ in range(3)),
+        )
+        state = Users(
+            interleavers=np.array(self.design.interleavers, np.int64, order="C"),
+            generators=self._user_generators,
+            posterior=_zeros(users, n),
+            sure=np.zeros(users, np.bool_),
+            fresh_bits=np.zeros((users, n), np.uint8),
+        )
+        receive_frames(
+            self._schedule,
+            self._detector,
+            detector_state(users, n),
+            self._decoder,
+            workspace(self._decoder),
+            state,
+            channel,
+            _zeros(count) if limits is None else np.ascontiguousarray(limits, np.int64),
+            out,
+            self._probe,
+        )
+        return out
+
+    def detect_words(
+        self,
+        channel: ChannelWords,
+        previous: NDArray,
+        posterior: NDArray,
+        confidence: NDArray,
+        decoded: NDArray,
+        smooth: NDArray,
+    ) -> NDArray[np.int64]:
+        """One pass of the detector. `previous`, `posterior` and the result: frames × users × n."""
+        c = self._detector
+        state = detector_state(c.users, self._decoder.n)
+        posterior = np.ascontiguousarray(posterior, np.int64)
+        confidence = np.minimum(confidence, 1 << c.confidence_fraction).astype(np.int64, order="C")
+        llr = np.empty_like(posterior)
+        for frame, (samples, gains, noise) in enumerate(zip(*channel, strict=True)):
+            prepare(c, state, samples, gains, noise, self._probe)
+            state.previous[:] = np.clip(previous[frame], -c.llr_limit, c.llr_limit)
+            smooths = bool(smooth[frame]) and self._schedule.smooths_quiet
+            inputs = (posterior[frame], confidence[frame], bool(decoded[frame]))
+            detect(c, state, *inputs, smooths, self._probe)
+            llr[frame] = state.llr
+        return llr

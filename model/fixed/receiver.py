@@ -1,0 +1,160 @@
+"""Algorithm 2 on integers, and the loops that run it and the decoder over many frames."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nomajd.model.fixed.arithmetic import Probe
+from nomajd.model.fixed.constants import DecoderConstants, DetectorConstants, Schedule
+from nomajd.model.fixed.decoder import INPUT_CLIPPED, SURE, Workspace, decode
+from nomajd.model.fixed.detector import DetectorState, detect, prepare
+from nomajd.model.jit import kernel
+
+ALL_SURE, UNCHANGED, LIMIT = range(3)
+
+
+class ChannelWords(NamedTuple):
+    """Quantised input of the receiver. Index 0 of the second axis is the real part."""
+
+    samples: NDArray[np.int64]  # frames × 2 × n
+    gains: NDArray[np.int64]  # frames × 2 × users
+    noise: NDArray[np.int64]  # frames
+
+
+class DecoderWords(NamedTuple):
+    posterior: NDArray[np.int64]  # frames × n
+    codewords: NDArray[np.uint8]  # frames × n
+    reason: NDArray[np.int64]  # this and the rest: one for each frame
+    saturation: NDArray[np.int64]
+    confidence: NDArray[np.int64]
+    teps: NDArray[np.int64]
+
+
+class ReceiverWords(NamedTuple):
+    codewords: NDArray[np.uint8]  # frames × users × n, in code order
+    confidence: NDArray[np.int64]  # frames × users
+    teps: NDArray[np.int64]  # frames × users
+    reason: NDArray[np.int64]  # this and the rest: one for each frame
+    saturation: NDArray[np.int64]
+    iterations: NDArray[np.int64]
+
+
+class Users(NamedTuple):
+    """What the receiver holds for each user; the user is the first axis."""
+
+    interleavers: NDArray
+    generators: NDArray  # packed, with the columns in channel order
+    posterior: NDArray
+    sure: NDArray
+    fresh_bits: NDArray  # the codeword in channel order
+
+
+@kernel
+def decode_frames(
+    c: DecoderConstants,
+    w: Workspace,
+    generator: NDArray,
+    llr: NDArray,
+    out: DecoderWords,
+    probe: Probe,
+) -> None:
+    for frame in range(len(llr)):
+        out.reason[frame], flags, out.confidence[frame], out.teps[frame] = decode(
+            c, w, generator, llr[frame], out.posterior[frame], out.codewords[frame], probe
+        )
+        clipped = w.reliability[w.positions[0]] == c.llr_limit
+        out.saturation[frame] = flags | INPUT_CLIPPED * clipped
+
+
+@kernel
+def good_enough(plan: Schedule, llr: NDArray) -> bool:
+    """The adaptive switch: every user has few weak LLRs."""
+    for user_llr in llr:
+        weak = 0
+        for i in range(plan.judged_positions):
+            weak += abs(user_llr[i]) < plan.weak_llr
+        if weak > plan.max_weak:
+            return False
+    return True
+
+
+@kernel
+def deinterleave(bits: NDArray, interleaver: NDArray, codeword: NDArray) -> bool:
+    """Store a codeword in code order, and say whether it changed."""
+    changed = False
+    for i, position in enumerate(interleaver):
+        changed |= codeword[i] != bits[position]
+        codeword[i] = bits[position]
+    return changed
+
+
+@kernel
+def iterate(
+    plan: Schedule,
+    detector: DetectorConstants,
+    s: DetectorState,
+    decoder: DecoderConstants,
+    w: Workspace,
+    users: Users,
+    passes: int,
+    out: ReceiverWords,
+    frame: int,
+    probe: Probe,
+) -> int:
+    """The passes of one prepared frame. Gives the reason for stopping."""
+    s.previous.fill(0)
+    users.sure.fill(False)
+    confidence, good, unsure = out.confidence[frame], False, detector.users
+    for number in range(1, passes + 1):
+        decoded = out.iterations[frame] > 0
+        decodes = decoded or good or number > plan.quiet_passes or number == passes
+        smooths = number > 1 and (plan.smooths_decoding if decodes else plan.smooths_quiet)
+        detect(detector, s, users.posterior, confidence, decoded, smooths, probe)
+        good = plan.adaptive and not decodes and good_enough(plan, s.llr)
+        # With all others frozen, the last user would see the same input again.
+        settled = plan.skip_sure and decoded and unsure == 1
+        changed, unsure = not decoded, 0
+        for u in range(detector.users):
+            if plan.skip_sure and users.sure[u]:
+                continue
+            for i in range(decoder.n):
+                s.previous[u, i] = s.llr[u, i]
+            if decodes:
+                bits = users.fresh_bits[u]
+                reason, flags, confidence[u], tried = decode(
+                    decoder, w, users.generators[u], s.llr[u], users.posterior[u], bits, probe
+                )
+                changed |= deinterleave(bits, users.interleavers[u], out.codewords[frame, u])
+                users.sure[u] = reason == SURE
+                unsure += reason != SURE
+                out.teps[frame, u] += tried
+                out.saturation[frame] |= flags
+        if decodes:
+            out.iterations[frame] += 1
+            if unsure == 0 and (plan.early_stop or plan.skip_sure):
+                return ALL_SURE
+            if settled or not changed:
+                return UNCHANGED
+    return LIMIT
+
+
+@kernel
+def receive_frames(
+    plan: Schedule,
+    detector: DetectorConstants,
+    s: DetectorState,
+    decoder: DecoderConstants,
+    w: Workspace,
+    users: Users,
+    channel: ChannelWords,
+    limits: NDArray,
+    out: ReceiverWords,
+    probe: Probe,
+) -> None:
+    for frame, limit in enumerate(limits):
+        out.saturation[frame] = prepare(
+            detector, s, channel.samples[frame], channel.gains[frame], channel.noise[frame], probe
+        )
+        passes = limit if 0 < limit < plan.max_passes else plan.max_passes
+        out.reason[frame] = iterate(plan, detector, s, decoder, w, users, passes, out, frame, probe)
