@@ -1,7 +1,7 @@
 """Writes frames and results as .npz or .mat."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,14 @@ from nomajd.model.storage import replacing
 _MAX_MATLAB_BYTES = 1 << 31
 
 
-def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+def check_output(
+    path: Path, inputs: Iterable[Path] = (), suffixes: Sequence[str] = (".npz", ".mat")
+) -> None:
     """Find out before a long run that its result could not be saved, or would replace an input."""
     if os.path.exists(path) and any(os.path.exists(p) and path.samefile(p) for p in inputs):  # noqa: PTH110
         raise InputError(f"{path} is an input of this command; choose another output")
-    if path.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"the output must end in .npz or .mat, not {path.name!r}")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"the output must end in {' or '.join(suffixes)}, not {path.name!r}")
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"cannot write {path}: it is a folder")
     folder = next(filter(os.path.exists, path.absolute().parents))

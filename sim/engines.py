@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,11 +12,11 @@ from numpy.typing import NDArray
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError
 from nomajd.model.frame_checks import check_frames
-from nomajd.model.frames import Engine, Frames, LlrFrames, Results, SignalFrames
+from nomajd.model.frames import Engine, Frames, Results
 
 ENGINES = ("float", "fixed", "rtl", "board")
 
-Chunk = TypeVar("Chunk", LlrFrames, SignalFrames, Results)
+Chunk = TypeVar("Chunk", bound=Frames | Results)
 Progress = Callable[[int], None]
 
 _FIRST_CHUNK = 8
@@ -54,13 +55,12 @@ def joined(chunks: Iterable[Chunk], count: int) -> Chunk:
     arrays: dict[str, Any] = {}
     done = 0
     for chunk in chunks:
-        parts: dict[str, NDArray] = chunk.arrays()
-        for name, part in parts.items():
+        for name, part in chunk.arrays().items():
             if name not in arrays:
                 arrays[name] = _allocate((count, *part.shape[1:]), part.dtype)
             arrays[name][done : done + len(chunk)] = part
         done += len(chunk)
-    return type(chunk)(**arrays)
+    return replace(chunk, **arrays)
 
 
 def _allocate(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
