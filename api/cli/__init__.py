@@ -18,6 +18,7 @@ COMMANDS: list[str] = [
     "simulate",
     "plot",
     "reproduce",
+    "synth",
     # end of commands
 ]
 

@@ -1,0 +1,66 @@
+"""`nomajd synth`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
+from nomajd.cli.synthesis_options import DeviceOption, NativeOption, activity
+from nomajd.hw.synth.devices import RESOURCES, find_device
+from nomajd.model.errors import CheckError
+
+if TYPE_CHECKING:
+    from nomajd.hw.synth.flow import Synthesis
+
+
+def _print(result: "Synthesis") -> None:
+    device = find_device(result.device)
+    width = max(len("available"), *map(len, result.blocks))
+    print(f"{result.top} on {result.device}, by {' and '.join(result.tools)}\n")
+    print(f"{'block':<{width}}" + "".join(f"{title:>13}" for title in RESOURCES.values()))
+    totals = {"total": result.area | {"luts": result.yosys_luts}}
+    if result.fmax_mhz:
+        totals["placed"] = result.area
+    for name, area in {**result.blocks, **totals, "available": device.capacity}.items():
+        print(f"{name:<{width}}" + "".join(f"{area[resource]:>13,}" for resource in RESOURCES))
+    if result.fmax_mhz:
+        print(
+            f"\n{result.fmax_mhz:.1f} MHz after routing, with the ports left open "
+            f"(target {result.target_mhz:g} MHz, seed {result.seed}). The critical path:"
+        )
+        for step in result.critical_path:
+            print(f"{step.arrival_ns:8.2f} ns  {step.signal}")
+    elif not device.family.router:
+        print("\nThese are Yosys's counts; this family is not routed, so there is no clock rate.")
+    print("\nLogs:", *result.logs, sep="\n  ")
+
+
+def synth(
+    design: DesignArgument,
+    device: DeviceOption,
+    top: TopOption = "receiver",
+    set_: SetOption = None,
+    route: Annotated[bool, typer.Option(help="Place and route, or stop at Yosys's counts.")] = True,
+    seed: Annotated[int, typer.Option(help="The placer's seed.")] = 1,
+    mhz: Annotated[
+        float | None, typer.Option(help="The router's target clock; 100, or 30 on iCE40.")
+    ] = None,
+    native: NativeOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Report a design's area and routed clock rate on a device."""
+    from nomajd.hw.synth.advice import why_it_does_not_fit
+    from nomajd.hw.synth.flow import synthesise
+    from nomajd.model.design_file import load_design
+
+    loaded = load_design(design, set_)
+    with activity() as progress:
+        result = synthesise(
+            loaded, device, top, route=route, seed=seed, mhz=mhz, native=native, progress=progress
+        )
+    if as_json:
+        print_json(result.as_dict())
+    else:
+        _print(result)
+    if not result.fits:
+        raise CheckError(why_it_does_not_fit(loaded, result))

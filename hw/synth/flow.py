@@ -1,0 +1,137 @@
+"""From a design to its area and routed clock rate."""
+
+import json
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from nomajd.hw.synth.devices import RESOURCES, Device, find_device
+from nomajd.hw.synth.netlist import Netlist
+from nomajd.hw.synth.steps import REPORT, read_netlist, run_nextpnr, run_yosys
+from nomajd.hw.synth.tools import Progress, Tool, silent
+from nomajd.hw.tops import cached_verilog
+from nomajd.model.design import Design
+from nomajd.model.errors import InputError
+
+DEFAULT_SEED = 1
+_MAX_SEED = 2**31 - 1
+_PLACED_CELLS = ("TRELLIS_COMB", "ICESTORM_LC")
+
+
+@dataclass(frozen=True)
+class PathStep:
+    """A named signal on the critical path, and the time at which it reaches its load."""
+
+    signal: str
+    arrival_ns: float
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    """`luts` is nextpnr's count after a route and `yosys_luts` otherwise; `blocks` are Yosys's."""
+
+    device: str
+    top: str
+    luts: int
+    ffs: int
+    dsps: int
+    brams: int
+    yosys_luts: int
+    blocks: dict[str, dict[str, int]]
+    tools: list[str]
+    logs: list[str]
+    fmax_mhz: float | None = None
+    target_mhz: float | None = None
+    seed: int | None = None
+    critical_path: tuple[PathStep, ...] = ()
+
+    @property
+    def area(self) -> dict[str, int]:
+        return {resource: getattr(self, resource) for resource in RESOURCES}
+
+    @property
+    def exhausted(self) -> list[str]:
+        """The resources of which the device has too few."""
+        capacity = find_device(self.device).capacity
+        return [resource for resource, used in self.area.items() if used > capacity[resource]]
+
+    @property
+    def fits(self) -> bool:
+        return not self.exhausted
+
+    def as_dict(self) -> dict[str, Any]:
+        available = find_device(self.device).capacity
+        return {"format": 1, **asdict(self), "available": available, "fits": self.fits}
+
+
+def _critical_path(report: dict[str, Any], netlist: Netlist) -> tuple[PathStep, ...]:
+    clocked = (p for p in report["critical_paths"] if "<async>" not in (p["from"], p["to"]))
+    segments = next(clocked, {"path": []})["path"]
+    steps, time = [], 0.0
+    for segment in segments:
+        time += segment["delay"]
+        if segment["type"] == "routing":
+            name = netlist.signal_name(segment["net"])
+            if not name and not steps:
+                name = netlist.block_of(segment["from"]["cell"])
+            if name:
+                steps.append(PathStep(name, round(time, 2)))
+    if segments:
+        cell = segments[-1]["to"]["cell"]
+        end = netlist.register_name(cell) or netlist.block_of(cell) or cell
+        steps.append(PathStep(end, round(time, 2)))
+    return tuple(steps)
+
+
+def _routed(counted: Synthesis, folder: Path, netlist: Netlist) -> Synthesis:
+    report = json.loads((folder / REPORT).read_text(encoding="utf-8"))
+    usage = report["utilization"]
+    return replace(
+        counted,
+        luts=sum(usage[kind]["used"] for kind in _PLACED_CELLS if kind in usage),
+        fmax_mhz=round(min(clock["achieved"] for clock in report["fmax"].values()), 2),
+        critical_path=_critical_path(report, netlist),
+    )
+
+
+def synthesise(
+    design: Design,
+    device: str,
+    top: str = "receiver",
+    *,
+    route: bool = True,
+    seed: int = DEFAULT_SEED,
+    mhz: float | None = None,
+    native: bool = False,
+    progress: Progress = silent,
+) -> Synthesis:
+    """Synthesise a top, and route it if it fits and the family has an open router.
+
+    A missed target clock is no error, nor is a design that is too large: see `Synthesis.fits`.
+    """
+    part: Device = find_device(device)
+    family = part.family
+    target = family.default_mhz if mhz is None else mhz
+    if not 1 <= target <= 1000:
+        raise InputError(f"the target clock must be from 1 to 1000 MHz, not {target:g}")
+    if not 0 <= seed <= _MAX_SEED:
+        raise InputError(f"the seed must be from 0 to {_MAX_SEED}, not {seed}")
+    yosys = Tool("yosys", native)
+    nextpnr = Tool(family.router, native) if route and family.router else None
+    versions = [tool.version for tool in (yosys, nextpnr) if tool]
+
+    progress("generating Verilog")
+    verilog = cached_verilog(design, top)
+    synthesis = run_yosys(verilog, design.name, family, yosys, progress)
+    progress("reading the netlist")
+    netlist = Netlist(read_netlist(synthesis), design.name, verilog)
+    blocks = netlist.blocks()
+    luts, ffs, dsps, brams = (sum(b[resource] for b in blocks.values()) for resource in RESOURCES)
+    logs = [str(yosys.log(synthesis))]
+    counted = Synthesis(part.name, top, luts, ffs, dsps, brams, luts, blocks, versions[:1], logs)
+    if not nextpnr or not counted.fits:
+        return counted
+    folder = run_nextpnr(synthesis, part, nextpnr, seed, target, progress)
+    logs = [*logs, str(nextpnr.log(folder))]
+    counted = replace(counted, tools=versions, logs=logs, target_mhz=target, seed=seed)
+    return _routed(counted, folder, netlist)

@@ -1,0 +1,96 @@
+"""The two cached steps. Their keys hold all that the tools see, and nothing else."""
+
+import gzip
+import json
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from nomajd.hw.synth.devices import ICE40, Device, Family
+from nomajd.hw.synth.tools import Progress, Tool, cached_step
+
+VERILOG = "core.v"
+_NETLIST = "netlist.json"
+_PACKED_NETLIST = "netlist.json.gz"
+REPORT = "report.json"
+
+_YOSYS_STAGE = re.compile(r"\d+\.\d+\. Executing (\w+)")
+_NEXTPNR_STAGES = {
+    "Info: Packing": "packing",
+    "Info: Creating initial analytic placement": "placing",
+    "Info: Running simulated annealing": "refining the placement",
+    "Info: Routing": "routing",
+}
+_ARCS_LEFT = re.compile(r"Info: +\d+ \|[ \d]+\|[ \d]+\| +(\d+)\|")
+
+
+def _script(family: Family, module: str) -> str:
+    # The last stage is left out: it renames every cell, which is slow and hides the design's names.
+    lines = [
+        f"read_verilog {VERILOG}",
+        f"{family.synth_command} -top {module} -run :check",
+        "hierarchy -check",
+        "stat",
+        "blackbox =A:whitebox",
+    ]
+    if family is ICE40:
+        # nextpnr-ice40 has no out-of-context mode, and the ports outnumber the pins.
+        lines.append(f"delete -port {module}/x:* {module}/aclk %d")
+    return "\n".join([*lines, f"write_json {_NETLIST}", ""])
+
+
+def run_yosys(verilog: str, module: str, family: Family, yosys: Tool, progress: Progress) -> Path:
+    """The folder with the Verilog, the script, the log and the netlist."""
+    script = _script(family, module)
+
+    def on_line(line: str) -> None:
+        if stage := _YOSYS_STAGE.match(line):
+            progress(f"Yosys: {stage[1].lower()}")
+
+    def build(folder: Path) -> None:
+        progress("Yosys: starting (its very first run also compiles it)")
+        (folder / VERILOG).write_text(verilog, encoding="utf-8")
+        (folder / "synth.ys").write_text(script, encoding="utf-8")
+        yosys.run(["synth.ys"], folder, on_line)
+        netlist = folder / _NETLIST
+        with netlist.open("rb") as plain, gzip.open(folder / _PACKED_NETLIST, "wb", 1) as packed:
+            shutil.copyfileobj(plain, packed)
+        netlist.unlink()
+
+    return cached_step([verilog, script, yosys.version], build, progress)
+
+
+def read_netlist(folder: Path) -> dict[str, Any]:
+    return json.loads(gzip.decompress((folder / _PACKED_NETLIST).read_bytes()))
+
+
+def run_nextpnr(
+    synthesis: Path, device: Device, nextpnr: Tool, seed: int, mhz: float, progress: Progress
+) -> Path:
+    """The folder with the log and the report of one place and route."""
+    arguments = [
+        *device.part,
+        *device.family.router_options,
+        *("--json", _NETLIST, "--report", REPORT, "--timing-allow-fail"),
+        *("--seed", str(seed), "--freq", f"{mhz:g}"),
+    ]
+
+    def on_line(line: str) -> None:
+        if arcs := _ARCS_LEFT.match(line):
+            progress(f"nextpnr: routing, {int(arcs[1]):,} connections left")
+        for start, stage in _NEXTPNR_STAGES.items():
+            if line.startswith(start):
+                progress(f"nextpnr: {stage}")
+
+    def build(folder: Path) -> None:
+        progress("nextpnr: starting")
+        (folder / "arguments.txt").write_text(" ".join(arguments) + "\n", encoding="utf-8")
+        netlist = folder / _NETLIST
+        netlist.write_bytes(gzip.decompress((synthesis / _PACKED_NETLIST).read_bytes()))
+        try:
+            nextpnr.run(arguments, folder, on_line)
+        finally:
+            netlist.unlink()
+
+    return cached_step([synthesis.name, *arguments, nextpnr.version], build, progress)
