@@ -4,7 +4,7 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Array, Cat, Const, Mux, Shape, Value
+from amaranth import Array, Cat, Const, Mux, Shape, Signal, Value
 
 from nomajd.hw.pipeline import Pipeline, Timed
 from nomajd.model.formats import Format
@@ -105,7 +105,10 @@ def reciprocal(
 ) -> tuple[Timed, Timed]:
     """Mantissa and exponent of 1/word, for an unsigned word ≥ 1."""
     width = len(word.value)
-    exponent = pipe.stage(f"{name}_exponent", lambda x: encode(lowest_set(x[::-1])[::-1]), word)
+    # Amaranth shares no sub-expression, so without a signal each use would repeat the whole.
+    leading = Signal(width, name=f"{name}_leading")
+    pipe.m.d.comb += leading[::-1].eq(lowest_set(word.value[::-1]))
+    exponent = pipe.stage(f"{name}_exponent", encode, Timed(leading, word.time))
     index = pipe.stage(
         f"{name}_index",
         lambda x, e: (x[: width - 1].shift_left(bits) >> e)[:bits] if bits else Const(0, 1),
