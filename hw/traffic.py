@@ -9,6 +9,7 @@ from nomajd.hw.ports import ID_WIDTH
 from nomajd.hw.streams import Words
 from nomajd.hw.tops import design_for
 from nomajd.model.design import Design
+from nomajd.model.fixed.arithmetic import Probe
 from nomajd.model.fixed.blocks import reduce_columns, sorted_positions
 from nomajd.model.fixed.engine import FixedEngine
 from nomajd.model.fixed.quantiser import quantise_llrs, quantise_signals
@@ -73,7 +74,7 @@ def to_results(design: Design, response: Response, cycles: NDArray | None = None
     )
 
 
-def _channel(request: Request) -> ChannelWords:
+def channel_words(request: Request) -> ChannelWords:
     ctrl, din = request
     return ChannelWords(
         samples=np.stack([din["re"][..., 0], din["im"][..., 0]], axis=1).astype(
@@ -93,7 +94,7 @@ def _decoded(out: DecoderWords) -> Response:
 
 
 def _receiver(model: FixedEngine, request: Request) -> Response:
-    out = model.receive_words(_channel(request), request.ctrl["iteration_limit"][:, 0, 0])
+    out = model.receive_words(channel_words(request), request.ctrl["iteration_limit"][:, 0, 0])
     dout = {"message": model.design.code.message(out.codewords), "codeword": out.codewords}
     names = ("reason", "saturation", "iterations", "confidence", "teps")
     return Response(dout, {name: _beat(getattr(out, name)) for name in names})
@@ -125,7 +126,7 @@ def _sorter(model: FixedEngine, request: Request) -> Response:
 def _detector(model: FixedEngine, request: Request) -> Response:
     ctrl, din = request
     llr = model.detect_words(
-        _channel(request),
+        channel_words(request),
         previous=din["previous"].transpose(0, 2, 1),
         posterior=din["posterior"].transpose(0, 2, 1),
         confidence=ctrl["confidence"][:, 0],
@@ -146,13 +147,13 @@ _MODELS = {
 }
 
 
-def expected_response(design: Design, top: str, request: Request) -> Response:
+def expected_response(design: Design, top: str, request: Request, probe: Probe = None) -> Response:
     """The model's answer to well-framed packets, whose words fit their fields.
 
     The re-encoder's columns must be sorted and reduced, as the eliminator leaves them; for
     anything else it still answers, but the answer means nothing.
     """
-    model = FixedEngine(design_for(design, top))
+    model = FixedEngine(design_for(design, top), probe)
     dout, status = _MODELS[top](model, request)
     ids = request.ctrl["id"]
     return Response(dout, {"id": ids, "framing": np.zeros_like(ids), **status})
