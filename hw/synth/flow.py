@@ -7,7 +7,14 @@ from typing import Any
 
 from nomajd.hw.synth.devices import RESOURCES, Device, find_device
 from nomajd.hw.synth.netlist import Netlist
-from nomajd.hw.synth.steps import REPORT, read_netlist, run_nextpnr, run_yosys
+from nomajd.hw.synth.steps import (
+    LOGIC_CELLS,
+    REPORT,
+    OverfullError,
+    read_netlist,
+    run_nextpnr,
+    run_yosys,
+)
 from nomajd.hw.synth.tools import Progress, Tool, silent
 from nomajd.hw.tops import cached_verilog
 from nomajd.model.design import Design
@@ -15,7 +22,6 @@ from nomajd.model.errors import InputError
 
 DEFAULT_SEED = 1
 _MAX_SEED = 2**31 - 1
-_PLACED_CELLS = ("TRELLIS_COMB", "ICESTORM_LC")
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,7 @@ def _routed(counted: Synthesis, folder: Path, netlist: Netlist) -> Synthesis:
     usage = report["utilization"]
     return replace(
         counted,
-        luts=sum(usage[kind]["used"] for kind in _PLACED_CELLS if kind in usage),
+        luts=sum(usage[kind]["used"] for kind in LOGIC_CELLS if kind in usage),
         fmax_mhz=round(min(clock["achieved"] for clock in report["fmax"].values()), 2),
         critical_path=_critical_path(report, netlist),
     )
@@ -131,7 +137,10 @@ def synthesise(
     counted = Synthesis(part.name, top, luts, ffs, dsps, brams, luts, blocks, versions[:1], logs)
     if not nextpnr or not counted.fits:
         return counted
-    folder = run_nextpnr(synthesis, part, nextpnr, seed, target, progress)
+    try:
+        folder = run_nextpnr(synthesis, part, nextpnr, seed, target, progress)
+    except OverfullError as error:
+        return replace(counted, luts=error.cells, tools=versions)
     logs = [*logs, str(nextpnr.log(folder))]
     counted = replace(counted, tools=versions, logs=logs, target_mhz=target, seed=seed)
     return _routed(counted, folder, netlist)

@@ -48,7 +48,8 @@ class Netlist:
         for number, line in enumerate(verilog.split("\n"), 1):
             if found := _MODULE.match(line):
                 self._starts.append(number)
-                self._paths.append(found[1].partition(".")[2] or "shell")
+                path = found[1].removeprefix(module).replace("__", ".").lstrip(".")
+                self._paths.append(path or "shell")
         self._driver = {
             bit: name for name, cell in self._cells.items() for bit in _bits(cell, "output")
         }
@@ -94,6 +95,24 @@ class Netlist:
                 extra[name] = int(source.get("type") != "SB_LUT4" or loads[pins["D"][0]] > 1)
         return extra
 
+    def _ecp5_cells(self) -> dict[str, int]:
+        """A carry chain takes one more slice to start, and one to bring its carry out."""
+        carries = {name: cell for name, cell in self._cells.items() if cell["type"] == "CCU2C"}
+        read = {
+            bit
+            for cell in self._cells.values()
+            for port, bits in cell["connections"].items()
+            if port not in ("CIN", "COUT")
+            for bit in bits
+        }
+        chained = {cell["connections"]["CIN"][0] for cell in carries.values()}
+        ends = {cell["connections"]["COUT"][0] for cell in carries.values()}
+        extra = {}
+        for name, cell in carries.items():
+            (start,), (end,) = cell["connections"]["CIN"], cell["connections"]["COUT"]
+            extra[name] = 2 * (start not in ends) + 2 * (end in read or end not in chained)
+        return extra
+
     def blocks(self) -> dict[str, dict[str, int]]:
         """What each block takes, without the blocks inside it."""
         costs = {
@@ -102,7 +121,7 @@ class Netlist:
             for pattern, cost in _COSTS.items()
             if re.fullmatch(pattern, kind)
         }
-        extra = self._ice40_cells() if "SB_LUT4" in costs else {}
+        extra = self._ice40_cells() if "SB_LUT4" in costs else self._ecp5_cells()
         blocks: dict[str, dict[str, int]] = defaultdict(lambda: dict.fromkeys(RESOURCES, 0))
         for name, cell in self._cells.items():
             if cell["type"] in costs:
@@ -135,14 +154,19 @@ class Netlist:
         best = min(names, key=lambda n: (n.rpartition(".")[0] != owner, len(n)), default=None)
         return best and _short(best)
 
+    def _origin(self, cell: str) -> str:
+        """nextpnr names its cells by adding to the names of ours."""
+        starts = (cell[:end] for end in range(len(cell), 0, -1))
+        return next((start for start in starts if start in self._cells), "")
+
     def block_of(self, cell: str) -> str | None:
-        """The block of one of nextpnr's cells, whose name starts with that of a cell of ours."""
-        ends = (end for end in range(len(cell), 0, -1) if cell[:end] in self._owners)
-        return next((_short(self._owners[cell[:end]]) for end in ends), None)
+        """The block of one of nextpnr's cells."""
+        owner = self._owners.get(self._origin(cell))
+        return owner and _short(owner)
 
     def register_name(self, cell: str) -> str | None:
         """The signal that a flip-flop holds."""
-        for bit in self._cells.get(cell, {}).get("connections", {}).get("Q", []):
+        for bit in self._cells.get(self._origin(cell), {}).get("connections", {}).get("Q", []):
             for alias in self._aliases.get(bit, []):
                 return self.signal_name(alias)
         return None

@@ -14,6 +14,7 @@ VERILOG = "core.v"
 _NETLIST = "netlist.json"
 _PACKED_NETLIST = "netlist.json.gz"
 REPORT = "report.json"
+LOGIC_CELLS = ("TRELLIS_COMB", "ICESTORM_LC")
 
 _YOSYS_STAGE = re.compile(r"\d+\.\d+\. Executing (\w+)")
 _NEXTPNR_STAGES = {
@@ -23,6 +24,14 @@ _NEXTPNR_STAGES = {
     "Info: Routing": "routing",
 }
 _ARCS_LEFT = re.compile(r"Info: +\d+ \|[ \d]+\|[ \d]+\| +(\d+)\|")
+_CELLS_USED = re.compile(rf"Info:\s+(?:{'|'.join(LOGIC_CELLS)}):\s+(\d+)/")
+
+
+class OverfullError(Exception):
+    """Packing took more logic cells than there are, though Yosys counted fewer."""
+
+    def __init__(self, cells: int) -> None:
+        self.cells = cells
 
 
 def _script(family: Family, module: str) -> str:
@@ -52,7 +61,9 @@ def run_yosys(verilog: str, module: str, family: Family, yosys: Tool, progress: 
         progress("Yosys: starting (its very first run also compiles it)")
         (folder / VERILOG).write_text(verilog, encoding="utf-8")
         (folder / "synth.ys").write_text(script, encoding="utf-8")
-        yosys.run(["synth.ys"], folder, on_line)
+        # Under WebAssembly, standard output ends at the first run of ABC; Yosys's own log is whole.
+        yosys.run(["-l", "whole.log", "synth.ys"], folder, on_line)
+        (folder / "whole.log").replace(yosys.log(folder))
         netlist = folder / _NETLIST
         with netlist.open("rb") as plain, gzip.open(folder / _PACKED_NETLIST, "wb", 1) as packed:
             shutil.copyfileobj(plain, packed)
@@ -63,6 +74,19 @@ def run_yosys(verilog: str, module: str, family: Family, yosys: Tool, progress: 
 
 def read_netlist(folder: Path) -> dict[str, Any]:
     return json.loads(gzip.decompress((folder / _PACKED_NETLIST).read_bytes()))
+
+
+def nextpnr_stages(progress: Progress) -> Progress:
+    """Turns the lines of nextpnr's log into reports of progress."""
+
+    def on_line(line: str) -> None:
+        if arcs := _ARCS_LEFT.match(line):
+            progress(f"nextpnr: routing, {int(arcs[1]):,} connections left")
+        for start, stage in _NEXTPNR_STAGES.items():
+            if line.startswith(start):
+                progress(f"nextpnr: {stage}")
+
+    return on_line
 
 
 def run_nextpnr(
@@ -76,12 +100,12 @@ def run_nextpnr(
         *("--seed", str(seed), "--freq", f"{mhz:g}"),
     ]
 
+    show = nextpnr_stages(progress)
+
     def on_line(line: str) -> None:
-        if arcs := _ARCS_LEFT.match(line):
-            progress(f"nextpnr: routing, {int(arcs[1]):,} connections left")
-        for start, stage in _NEXTPNR_STAGES.items():
-            if line.startswith(start):
-                progress(f"nextpnr: {stage}")
+        show(line)
+        if (cells := _CELLS_USED.match(line)) and int(cells[1]) > device.luts:
+            raise OverfullError(int(cells[1]))
 
     def build(folder: Path) -> None:
         progress("nextpnr: starting")
