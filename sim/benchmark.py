@@ -82,7 +82,7 @@ def benchmark_model(seconds: float = 3.0, workers: int | None = None) -> dict[st
     design = load_design("ebch64-30")
     alone = design.override({"receiver.users": 1})
     snr_db = EBN0_DB + snr_over_ebn0_db(design.code)
-    cases = {}
+    cases: dict[tuple[str, str], dict[str, float]] = {}
     for engine in ("fixed", "float"):
         runs = {
             "decoder": partial(_decoder_errors, design, _our_decoder(design, engine)),

@@ -80,8 +80,12 @@ class Link:
     def count(self, batch: Batch) -> Sums:
         frames = batch_frames(self.design, self.channel, self.snr_db, batch)
         assert frames.bits is not None
-        engine = worker_engine(self.design, self.engine)
-        return tally(frames.bits, RECEIVERS[self.receiver](self.design, engine, frames))
+        design = self.design
+        if self.receiver != "jd" and design.decoder.soft_output != "distance":
+            # The yardsticks want OSD's nearest codeword, which the highest SP sometimes misses.
+            design = design.override({"decoder.soft_output": "distance"})
+        engine = worker_engine(design, self.engine)
+        return tally(frames.bits, RECEIVERS[self.receiver](design, engine, frames))
 
     def job(self) -> Job:
         label = f"{self.receiver} at {self.snr_db:g} dB"

@@ -108,7 +108,7 @@ EXPERIMENTS = {
         (Setup("ebch_8_4", 2, 1, _INFORMATION), Setup("ebch_64_30", 3, 1, _INFORMATION)),
         ("sosd", "lc_sosd"),
         ("output_mi", "teps"),
-        frames=5000,
+        frames=4000,
     ),
     "3": Experiment(
         "decoding switch and combiner, Rayleigh fading",

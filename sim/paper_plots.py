@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 
 from nomajd.sim.paper import EXPERIMENTS, SERIES, Sample
 from nomajd.sim.plots import COLOURS, QUANTITIES, new_figure, style_axes
@@ -51,8 +52,10 @@ def _draw_panel(axes: Axes, samples: list[Sample]) -> None:
             curves[sample.series, sample.source].append((sample.x, sample.y))
     for (series, source), points in curves.items():
         axes.plot(*zip(*points, strict=True), **_look(series, source))
-    if not log:
-        axes.set_ylim(bottom=0)
+    if log:
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(0, 1.05 * max(sample.y for sample in samples))
 
 
 def plot_figure(number: str, samples: list[Sample]) -> Figure:

@@ -1,6 +1,7 @@
 """Plots of saved runs, and the look that all of nomajd's plots share."""
 
 import io
+import math
 import os
 from collections import Counter
 from collections.abc import Sequence
@@ -37,6 +38,7 @@ def new_figure(width: float = 6.4, height: float = 4.4) -> Figure:
 
 def style_axes(axes: Axes, x_label: str, y_label: str, *, log: bool = False) -> None:
     axes.set(xlabel=x_label, ylabel=y_label, yscale="log" if log else "linear")
+    axes.locator_params("x", steps=[1, 2, 4, 5, 10])
     axes.grid(which="major", color="0.85")
     axes.grid(which="minor", color="0.94")
     axes.set_axisbelow(True)
@@ -142,7 +144,7 @@ def plot_runs(
             look |= {"color": "black" if one_bound else colour, "linestyle": "--", "marker": ""}
         x = [point.ebn0_db if ebn0 else point.snr_db for point in curve.points]
         y = [getattr(point, quantity) for point in curve.points]
-        handles += axes.plot(x, [value or None for value in y] if is_rate else y, **look)
+        handles += axes.plot(x, [value or math.nan for value in y] if is_rate else y, **look)
         if is_rate:
             _draw_intervals(axes, x, curve.points, quantity, look["color"])
     if not is_rate:

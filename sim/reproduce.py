@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
+from nomajd.model.data_file import check_output
 from nomajd.model.errors import InputError
 from nomajd.model.storage import write_text
 from nomajd.sim.link import Link, Point, measure
-from nomajd.sim.outputs import check_output
 from nomajd.sim.paper import EXPERIMENTS, SERIES, Sample, Setup, published
 from nomajd.sim.paper_plots import plot_figure
 from nomajd.sim.plots import save_figure
@@ -18,7 +18,7 @@ from nomajd.sim.runs import csv_text
 from nomajd.sim.transfer import Transfer
 
 FORMAT = 1
-FULL_ERRORS = 2000
+FULL_ERRORS = 4000
 QUICK_SHARE = 10  # a quick run has a tenth of the frames and errors
 
 
@@ -98,8 +98,9 @@ def _links(number: str, share: int, seed: int, runner: Runner) -> Iterator[Sampl
     for (setup, series, link), point in zip(plan, points, strict=True):
         x = "snr_db", point.snr_db
         for panel, y_name in _panels(number, setup):
-            if y := _reading(point, y_name):
-                yield Sample(*panel, series, link.engine, *x, y_name, *y, point.frames)
+            if reading := _reading(point, y_name):
+                y, low, high = reading
+                yield Sample(*panel, series, link.engine, *x, y_name, y, low, high, point.frames)
 
 
 def _reading(point: Point, y_name: str) -> tuple[float, float | None, float | None] | None:

@@ -4,11 +4,13 @@ from typing import Annotated
 
 import typer
 
+from nomajd.cli.benchmark_hardware import hardware
 from nomajd.cli.common import JsonOption, print_json
 from nomajd.cli.simulation_options import WorkersOption
 from nomajd.model.errors import InputError
 
 benchmark = typer.Typer(help="Repeat the measurements in the docs.", rich_markup_mode=None)
+benchmark.command()(hardware)
 
 _CASES = {
     "decoder": "(64,30) decoder, order 3, Eb/N0 3 dB",

@@ -117,10 +117,10 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Measure error rates over a range of SNR. An interrupted run resumes."""
+    from nomajd.model.data_file import check_output
     from nomajd.model.design_file import design_inputs, load_design
     from nomajd.sim import runs
     from nomajd.sim.channel import snr_over_ebn0_db
-    from nomajd.sim.outputs import check_output
 
     design = load_design(source, overrides)
     if snr is not None and ebn0 is None:
@@ -132,11 +132,11 @@ def simulate(
         raise InputError("give either --snr or --ebn0, such as --snr 0:20:2")
     inputs = design_inputs(source, overrides)
     for output in outputs or []:
-        check_output(output, inputs, suffixes=runs.RUN_SUFFIXES)
+        check_output(output, inputs, runs.RUN_SUFFIXES)
     if plot:
         from nomajd.sim import plots
 
-        check_output(plot, inputs, suffixes=plots.PLOT_SUFFIXES)
+        check_output(plot, inputs, plots.PLOT_SUFFIXES)
 
     run = runs.simulate(
         design,
