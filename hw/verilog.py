@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from amaranth.back import verilog
@@ -31,8 +31,11 @@ def convert(component: Any, name: str) -> str:
     text = verilog.convert(component, name=name, emit_src=False)
     text = text[text.index("\nmodule ") + 1 :]
     text = re.sub(r"(?m)^ *\(\* (top|generator|init) = .*\n", "", text)
-    text = re.sub(rf"\\({name}\.\S+) ", lambda found: _plain(found[1]), text)
+    modules = rf"(?m)^(module |  )\\({name}\.\S+) (?=\(| \S+ +\()"
+    text = re.sub(modules, lambda found: found[1] + _plain(found[2]), text)
     text = re.sub(r"\\\$auto\$verilog_backend\S+ ", "wake_at_time_0", text)
+    # Each operator states its own signs, and a signed net would index a memory from below 0.
+    text = re.sub(r"(?m)^(  (?:wire|reg|input|output)) signed ", r"\1 ", text)
     # Verilog has no empty vector, and nothing reads these zero-width signals.
     text = re.sub(r"(?m)^  wire \[-1:0\] .*\n", "", text)
     # SystemVerilog simulators wake no `always @*` for a value given in a declaration.
@@ -75,10 +78,10 @@ def with_interfaces(text: str, name: str, ports: Ports) -> str:
     return f"module {name} (\n{declarations}\n);\n{body}{end}{rest}"
 
 
-def source_file(comments: Sequence[str], modules: str) -> str:
+def source_file(title: str, modules: str) -> str:
     """A whole file, whose lint waivers end with it."""
     lines = [
-        *(f"// {comment}" for comment in comments),
+        f"// {title}",
         "`timescale 1ns / 1ps",
         "/* verilator lint_save */",
         *(f"/* verilator lint_off {rule} */ // {why}" for rule, why in LINT_WAIVERS.items()),
