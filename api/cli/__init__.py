@@ -19,6 +19,9 @@ COMMANDS: list[str] = [
     "plot",
     "reproduce",
     "synth",
+    "info",
+    "generate",
+    "build",
     # end of commands
 ]
 

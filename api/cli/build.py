@@ -1,0 +1,52 @@
+"""`nomajd build`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import DesignArgument, JsonOption, SetOption, print_json
+from nomajd.cli.synthesis_options import NativeOption, activity
+
+
+def build(
+    source: DesignArgument,
+    board: Annotated[str, typer.Option(help="ulx3s, ecpix5, icebreaker or arty.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The folder to write into; build/BOARD if not given."),
+    ] = None,
+    top: Annotated[str, typer.Option(help="receiver or decoder.")] = "receiver",
+    mhz: Annotated[
+        int | None, typer.Option(help="The core's clock; each board has a safe default.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="nextpnr's placement seed.")] = 1,
+    native: NativeOption = False,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Make a board's bitstream. Fails if the design does not fit or misses timing."""
+    from nomajd.model.design_file import load_design
+    from nomajd.sim import bundles
+
+    design, folder = load_design(source, overrides), output or Path("build", board)
+    with activity() as progress:
+        made = bundles.build(
+            design, folder, top, board=board, mhz=mhz, seed=seed, native=native, progress=progress
+        )
+    program = f"{made.programmer} {shlex.quote(str(made.path))}"
+    if as_json:
+        names = ("board", "mhz", "fmax_mhz", "luts", "dsps", "brams")
+        paths = {"bitstream": str(made.path), "logs": str(made.logs), "program": program}
+        print_json({"top": top, **{name: getattr(made, name) for name in names}, **paths})
+        return
+    print(f"Wrote {made.path} for the {made.board}")
+    print(f"Timing is met: the clock is {made.mhz:g} MHz, the design reaches {made.fmax_mhz:.1f}")
+    if made.luts is not None:
+        print(
+            f"It takes {made.luts:,} logic cells, {made.dsps} DSP blocks, {made.brams} block RAMs"
+        )
+    print(f"Program the board with:\n  {program}")
+    resolved = shlex.quote(str(folder / f"{design.name}_design.toml"))
+    print(f"Then:\n  nomajd decode {resolved} FRAMES -o OUT --engine board --port PORT")

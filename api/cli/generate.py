@@ -1,0 +1,35 @@
+"""`nomajd generate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
+
+
+def generate(
+    source: DesignArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write into.")],
+    top: TopOption = "receiver",
+    board: Annotated[
+        str | None, typer.Option(help="Add a top for ulx3s, ecpix5, icebreaker or arty.")
+    ] = None,
+    mhz: Annotated[
+        int | None,
+        typer.Option(help="The clock to constrain: 100, or the board's own, if not given."),
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the Verilog, with its testbench, scripts, C header and datasheet."""
+    from nomajd.model.design_file import load_design
+    from nomajd.sim import bundles
+
+    design = load_design(source, overrides)
+    files = bundles.generate(design, output, top, board=board, mhz=mhz)
+    if as_json:
+        print_json({"name": design.name, "top": top, "files": list(map(str, files))})
+    else:
+        print(f"Wrote the {top} to {files[0]}, with {len(files) - 1} more files")
+        print(f"Start with {output / design.name}_datasheet.md")

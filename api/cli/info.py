@@ -1,0 +1,46 @@
+"""`nomajd info`."""
+
+from typing import Any
+
+from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
+
+
+def _print_report(report: dict[str, Any], code: str) -> None:
+    def listed(values: dict[str, Any]) -> str:
+        return ", ".join(f"{key} {value}" for key, value in values.items())
+
+    rows = {
+        "Module": f"{report['name']} ({report['top']})",
+        "Code": code,
+        "Receiver": listed({key: report[key] for key in ("users", "algorithm", "max_iterations")}),
+        "Search": f"order {report['order']}, {report['patterns']:,} patterns"
+        + (f", cut at {report['max_teps']:,}" if report["max_teps"] < report["patterns"] else ""),
+        "Hardware": listed(report["hardware"]),
+        "Streams": ", ".join(
+            f"{name} {port['beats']} × {port['bits']} bits"
+            for name, port in report["ports"].items()
+        ),
+        "Worst case": report["no_hardware"] or f"{report['worst_case_cycles']:,} cycles a frame",
+    }
+    for label, text in rows.items():
+        print(f"{label:<12}{text}")
+    for row, (signal, form) in enumerate(report["formats"].items()):
+        print(f"{'' if row else 'Formats':<12}{signal:<12}{form}")
+
+
+def info(
+    source: DesignArgument,
+    top: TopOption = "receiver",
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show a design's code, formats, pattern count and worst-case cycles."""
+    from nomajd.hw.description import describe
+    from nomajd.model.design_file import load_design
+
+    design = load_design(source, overrides)
+    report = describe(design, top)
+    if as_json:
+        print_json(report)
+    else:
+        _print_report(report, str(design.code))

@@ -1,0 +1,1 @@
+"""The folder that `generate` writes: a core with all that an integrator needs."""
