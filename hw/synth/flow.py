@@ -72,8 +72,9 @@ class Synthesis:
 
 def _critical_path(report: dict[str, Any], netlist: Netlist) -> tuple[PathStep, ...]:
     clocked = (p for p in report["critical_paths"] if "<async>" not in (p["from"], p["to"]))
-    segments = next(clocked, {"path": []})["path"]
-    steps, time = [], 0.0
+    segments: list[dict[str, Any]] = next((path["path"] for path in clocked), [])
+    steps: list[PathStep] = []
+    time = 0.0
     for segment in segments:
         time += segment["delay"]
         if segment["type"] == "routing":

@@ -1,0 +1,1 @@
+"""Word lengths and architectures: profile, explore and fit."""

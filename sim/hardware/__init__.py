@@ -1,0 +1,1 @@
+"""Area, clock and latency of the generated hardware, as the docs tabulate them."""
