@@ -22,6 +22,8 @@ COMMANDS: list[str] = [
     "info",
     "generate",
     "build",
+    "verify",
+    "soak",
     # end of commands
 ]
 

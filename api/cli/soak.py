@@ -1,0 +1,91 @@
+"""`nomajd soak`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nomajd.cli.common import JsonOption, SeedOption, SetOption, messages, print_json
+from nomajd.cli.simulation_options import WorkersOption
+from nomajd.model.errors import CheckError, InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from nomajd.cocotb_tests.soak import Trial
+
+_DEFAULT_DESIGNS = 12
+_DEFAULT_FRAMES = 10_000
+
+
+def _refuse(options: dict[str, object], rule: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} applies only {rule}")
+
+
+def _report_trials(trials: "Iterable[Trial]", as_json: bool) -> None:
+    done = []
+    for trial in trials:
+        done.append(trial)
+        line = f"{trial.seed:>6}  {trial.top:<11}{trial.summary:<30}{trial.simulator:<11}"
+        line += f"FAILED: {trial.failure}\n        {trial.command}" if trial.failure else "passed"
+        print(line, file=messages.file if as_json else None, flush=True)
+    failed, clocks = [trial for trial in done if trial.failure], sum(t.clocks for t in done)
+    if as_json:
+        trial_list = [asdict(trial) for trial in done]
+        print_json(
+            {"passed": not failed, "designs": len(done), "clocks": clocks, "trials": trial_list}
+        )
+    if failed:
+        raise CheckError(
+            f"{len(failed)} of {len(done)} designs failed; "
+            f"`nomajd soak --seed {failed[0].seed} --designs 1` repeats the first"
+        )
+    if not as_json:
+        print(f"{len(done)} random designs, {clocks:,} clocks: no mismatch and no hang.")
+
+
+def soak(
+    source: Annotated[
+        str | None,
+        typer.Argument(metavar="[DESIGN]", help="Run this design on the rtl engine instead."),
+    ] = None,
+    designs: Annotated[
+        int | None, typer.Option(min=1, help="Random designs; 12 unless given or timed.")
+    ] = None,
+    minutes: Annotated[float | None, typer.Option(help="Start no design after this long.")] = None,
+    frames: Annotated[
+        int | None, typer.Option(min=1, help="60 for each random design; 10,000 for DESIGN.")
+    ] = None,
+    seed: SeedOption = 0,
+    simulator: Annotated[
+        str | None, typer.Option("--sim", help="verilator or icarus; the quicker unless given.")
+    ] = None,
+    top: Annotated[str | None, typer.Option(help="DESIGN's top; receiver unless given.")] = None,
+    workers: WorkersOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare Verilog and model at length: on random designs, or on many frames of one."""
+    from nomajd.cocotb_tests.soak import FRAMES_A_DESIGN, soak_designs, soak_frames
+    from nomajd.model.design_file import load_design
+    from nomajd.sim.runner import Runner
+
+    if source is None:
+        _refuse({"--top": top, "--workers": workers, "--set": overrides}, "with a DESIGN")
+        if minutes is None:
+            designs = designs or _DEFAULT_DESIGNS
+        elif not minutes > 0:
+            raise InputError(f"--minutes must be above 0, not {minutes:g}")
+        trials = soak_designs(seed, designs, minutes, frames or FRAMES_A_DESIGN, simulator)
+        _report_trials(trials, as_json)
+        return
+    _refuse({"--designs": designs, "--minutes": minutes, "--sim": simulator}, "without a DESIGN")
+    design, top = load_design(source, overrides), top or "receiver"
+    with Runner(workers, progress=True) as runner:
+        total = soak_frames(design, top, frames or _DEFAULT_FRAMES, seed, runner)
+    if as_json:
+        print_json({"passed": True, "top": top, "seed": seed, **total})
+    else:
+        print(f"{total['frames']:,} frames, {total['clocks']:,} clocks: no mismatch and no hang.")

@@ -1,0 +1,111 @@
+"""`nomajd verify`."""
+
+from itertools import groupby
+from pathlib import Path
+from textwrap import fill
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption, print_json
+from nomajd.cli.synthesis_options import activity
+from nomajd.model.errors import CheckError, InputError
+
+if TYPE_CHECKING:
+    from nomajd.cocotb_tests.report import Verification
+
+
+def _print_report(result: "Verification", output: Path | None) -> None:
+    print(f"The {result.top} on {result.simulator}: {result.frames:,} frames, seed {result.seed}")
+    for name, failure in result.scenarios.items():
+        print(f"  {name:<15}{f'FAILED: {failure}' if failure else 'passed'}")
+    if result.passed:
+        hit = len(result.coverage) - len(result.missed_bins)
+        print(f"Coverage: {hit} of {len(result.coverage)} bins hit")
+        for group, names in groupby(result.coverage, lambda name: name.partition(".")[0]):
+            hits = ", ".join(f"{name.partition('.')[2]}={result.coverage[name]}" for name in names)
+            print(fill(hits, 100, initial_indent=f"  {group:<15}", subsequent_indent=" " * 17))
+        if result.missed_bins:
+            print(fill(f"Not hit: {', '.join(result.missed_bins)}", 100, subsequent_indent="  "))
+        print(
+            f"The Verilog equals the model over {result.clocks:,} clocks. The slowest frame took "
+            f"{result.longest_frame:,}; the bound is {result.worst_case_cycles:,}."
+        )
+    print(f"Saved in {output}" if output else "-o DIR saves JUnit XML, the coverage and the log.")
+
+
+def verify(
+    source: DesignArgument,
+    top: Annotated[
+        str | None,
+        typer.Option(
+            help="receiver, decoder, pic, maxlog, sorter, eliminator or reencoder. "
+            "Unless given: receiver, or decoder if --input holds LLRs."
+        ),
+    ] = None,
+    simulator: Annotated[str, typer.Option("--sim", help="verilator or icarus.")] = "verilator",
+    frames: Annotated[
+        int | None, typer.Option(min=1, help="200 unless given, or all of --input.")
+    ] = None,
+    seed: SeedOption = 0,
+    input_file: Annotated[
+        Path | None, typer.Option("--input", metavar="FRAMES", help="Your own frames.")
+    ] = None,
+    opposite_sign: Annotated[
+        bool, typer.Option("--opposite-sign", help="A positive LLR in --input means 1.")
+    ] = False,
+    verilog: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Test this Verilog, not a fresh copy.")
+    ] = None,
+    netlist: Annotated[
+        str | None,
+        typer.Option(metavar="DEVICE", help="Test the netlist that Yosys makes for this device."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="Save JUnit XML, coverage and log."),
+    ] = None,
+    waves: Annotated[bool, typer.Option("--waves", help="Save a waveform there too.")] = False,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Test the generated Verilog against the model, with cocotb."""
+    from nomajd.cocotb_tests import regression
+    from nomajd.cocotb_tests.netlists import netlist_verilog
+    from nomajd.hw.traffic import top_for
+    from nomajd.model.design_file import load_design
+    from nomajd.model.readers.frames import read_frames
+    from nomajd.model.readers.text import read_text
+
+    if opposite_sign and input_file is None:
+        raise InputError("--opposite-sign applies to the frames of --input")
+    if verilog and netlist is not None:
+        raise InputError("give either --verilog or --netlist")
+    design, own, text = load_design(source, overrides), None, None
+    if input_file:
+        own = read_frames(input_file, design, opposite_sign=opposite_sign)
+    if top is None:
+        top = "receiver" if own is None else top_for(own)
+    with activity() as show:
+        if verilog:
+            text = read_text(verilog)
+        elif netlist is not None:
+            text = netlist_verilog(design, top, netlist, show)
+        show(f"building and simulating the {top}")
+        result = regression.verify(
+            design,
+            top,
+            simulator=simulator,
+            frames=frames,
+            seed=seed,
+            own_frames=own,
+            verilog=text,
+            output=output,
+            waves=waves,
+        )
+    if as_json:
+        print_json(result.to_json())
+    else:
+        _print_report(result, output)
+    for name, failure in result.failures.items():
+        raise CheckError(f"{name} failed: {failure}")

@@ -1,0 +1,210 @@
+"""Seeded test frames for every top, as the words on its ports: noisy frames and corners."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from nomajd.hw.ports import Ports, ports
+from nomajd.hw.streams import Field, Words
+from nomajd.hw.traffic import Request, to_request, top_for
+from nomajd.model.design import Design
+from nomajd.model.errors import InputError
+from nomajd.model.fixed.blocks import reduce_columns, sorted_positions
+from nomajd.model.frame_checks import check_frames
+from nomajd.model.frames import Frames
+from nomajd.sim.channel import Channel, draw_frames, draw_llrs
+
+SIGNAL_TOPS = ("receiver", "pic", "maxlog")
+_SNRS_DB = (14, 8, 20, 2, 26, 11, 34, 17, -10, 60, 5)
+_EBN0S_DB = (2, 0, 4, -3, 1, 7, 3, -12, 20)
+
+Shape = tuple[int, ...]
+Fill = Callable[[Field, Shape, Generator], NDArray]
+
+
+class Stimulus(NamedTuple):
+    request: Request
+    kinds: list[str]  # what each frame is, for messages
+
+    def take(self, rows: NDArray) -> "Stimulus":
+        words = ({name: values[rows] for name, values in part.items()} for part in self.request)
+        return Stimulus(Request(*words), [self.kinds[row] for row in rows])
+
+
+def word_range(field: Field) -> tuple[int, int]:
+    """The least and the greatest word of one item."""
+    if field.is_vector:
+        return 0, 1
+    span = 1 << field.width
+    return (-span // 2, span // 2 - 1) if field.signed else (0, span - 1)
+
+
+def _zero(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    return np.zeros(shape, np.int64)
+
+
+def _least(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    return np.full(shape, word_range(field)[0])
+
+
+def _greatest(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    return np.full(shape, word_range(field)[1])
+
+
+def _extreme(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    low, high = word_range(field)
+    return rng.choice([low, max(low, -high), high, high], shape)
+
+
+def _small(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    return rng.integers(-field.signed, 2, shape)
+
+
+def any_words(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    return rng.integers(*word_range(field), shape, endpoint=True)
+
+
+def _any_size(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    """Every length of word is as likely as any other. A vector becomes sparse."""
+    return any_words(field, shape, rng) >> rng.integers(
+        3 if field.is_vector else field.width, size=shape
+    )
+
+
+def _tied(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    """One magnitude for a whole frame, or one vector for half of its beats."""
+    if field.is_vector:
+        return any_words(field, (shape[0], 2, shape[2]), rng)[:, rng.integers(2, size=shape[1])]
+    size = np.clip(abs(_any_size(field, (shape[0], 1, 1), rng)), 1, word_range(field)[1])
+    return size * (rng.choice([-1, 1], shape) if field.signed else 1)
+
+
+# Each corner overwrites fields of a noisy frame, named alone or by their stream.
+_DIN_CORNERS: dict[str, dict[str, Fill]] = {
+    "all zero": {"din": _zero},
+    "saturated": {"din": _extreme},
+    "ties": {"din": _tied},
+    "random words": {"ctrl": any_words, "din": any_words},
+    "most negative words": {"ctrl": _least, "din": _least},
+    "words of any size": {"ctrl": _any_size, "din": _any_size},
+    "largest words": {"ctrl": _greatest, "din": _greatest},
+    "words near zero": {"din": _small},
+}
+_CHANNEL_CORNERS: dict[str, dict[str, Fill]] = {
+    "zero noise word": {"noise_var": _zero},
+    "extreme words": {"ctrl": _extreme, "din": _extreme},
+    "largest noise word": {"noise_var": _greatest},
+    "all gains zero": {"gain_re": _zero, "gain_im": _zero},
+    "gains of any size": {"gain_re": _any_size, "gain_im": _any_size, "noise_var": _small},
+}
+
+
+def _channels(users: int) -> dict[str, Channel]:
+    return {
+        "fading": Channel(),
+        "fading, equal powers": Channel(power_ratio=1),
+        "equal gains": Channel("awgn", power_ratio=1),
+        "a zero gain": Channel(powers=(1e-30, *[1.0] * (users - 1))),
+    }
+
+
+def _draw(design: Design, top: str, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
+    if top not in SIGNAL_TOPS:
+        ebn0 = _EBN0S_DB[turn % len(_EBN0S_DB)]
+        return f"Eb/N0 {ebn0} dB", draw_llrs(design.code, ebn0, count, rng)
+    channels = list(_channels(design.receiver.users).items())
+    (name, channel), snr = channels[(0, 1, 2, 0, 1, 3)[turn % 6]], _SNRS_DB[turn % len(_SNRS_DB)]
+    return f"{name}, {snr} dB", draw_frames(design, channel, snr, count, rng)
+
+
+def _noisy(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
+    """Frames that take turns in every SNR and channel."""
+    turns = min(count, 6 * len(_SNRS_DB))
+    drawn = [_draw(design, top, turn, -(-count // turns), rng) for turn in range(turns)]
+    requests = [to_request(design, frames) for _, frames in drawn]
+
+    def interleaved(parts: tuple[Words, ...]) -> Words:
+        stacks = {name: np.stack([part[name] for part in parts], axis=1) for name in parts[0]}
+        return {name: stack.reshape(-1, *stack.shape[2:])[:count] for name, stack in stacks.items()}
+
+    request = Request(*map(interleaved, zip(*requests, strict=True)))
+    return Stimulus(request, [drawn[frame % turns][0] for frame in range(count)])
+
+
+def _apply(
+    corner: dict[str, Fill], port: Ports, request: Request, rows: NDArray, rng: Generator
+) -> None:
+    for stream, words in zip(port.streams, request, strict=False):
+        for field in stream.fields:
+            if fill := corner.get(field.name, corner.get(stream.name)):
+                words[field.name][rows] = fill(field, (len(rows), stream.beats, field.length), rng)
+
+
+def _add_feedback(design: Design, top: str, request: Request, rng: Generator) -> None:
+    """What a detector gets from the last pass and from the decoders."""
+    count = len(request.ctrl["id"])
+    del request.ctrl["iteration_limit"]
+    for stream, words in zip(ports(design, top).streams, request, strict=False):
+        for field in stream.fields:
+            if field.name not in words:
+                fill = _any_size if field.signed else any_words
+                words[field.name] = fill(field, (count, stream.beats, field.length), rng)
+    request.ctrl["confidence"] %= (1 << design.formats.confidence.fraction) + 1
+
+
+def _sorted_columns(design: Design, llr: NDArray) -> Words:
+    order = sorted_positions(llr[..., 0], design.formats.llr.limit)
+    sorted_llr = np.take_along_axis(llr, order[..., None], axis=1)
+    return {"llr": sorted_llr, "column": design.code.generator.T[order]}
+
+
+def _adapt(design: Design, top: str, request: Request, rng: Generator) -> None:
+    """Turn the input of the receiver or the decoder into that of one of their blocks."""
+    if top in ("pic", "maxlog"):
+        _add_feedback(design, top, request, rng)
+    elif top == "eliminator":
+        request.din["column"] = _sorted_columns(design, request.din.pop("llr"))["column"]
+    elif top == "reencoder":
+        request.din.update(_sorted_columns(design, request.din["llr"]))
+        columns, pivots = reduce_columns(request.din["column"])
+        request.din.update(column=columns, pivot=pivots[..., None])
+
+
+def stimulus(
+    design: Design, top: str, count: int, seed: int | Generator = 0, corner_every: int = 3
+) -> Stimulus:
+    """`count` frames from very low to very high SNR; one in `corner_every` is a corner."""
+    rng = np.random.default_rng(seed)
+    request, kinds = _noisy(design, top, count, rng)
+    # The re-encoder's columns must follow from its LLRs, so its corners are the decoder's.
+    source = "decoder" if top == "reencoder" else top
+    _adapt(design, source, request, rng)
+    if top == "receiver":
+        limits = rng.integers(design.receiver.max_iterations + 2, size=count) % 256
+        request.ctrl["iteration_limit"][:, 0, 0] = limits * (rng.random(count) < 0.3)
+
+    corners = _DIN_CORNERS | (_CHANNEL_CORNERS if top in SIGNAL_TOPS else {})
+    for turn, (name, corner) in enumerate(corners.items(), start=1):
+        rows = np.arange(turn * corner_every - 1, count, len(corners) * corner_every)
+        _apply(corner, ports(design, source), request, rows, rng)
+        for row in rows:
+            kinds[row] = name
+
+    if source != top:
+        _adapt(design, top, request, rng)
+    request.ctrl["id"] = any_words(ports(design, top).ctrl.fields[0], (count, 1, 1), rng)
+    return Stimulus(request, kinds)
+
+
+def own_stimulus(design: Design, top: str, frames: Frames, count: int, seed: int = 0) -> Stimulus:
+    """The first `count` of a user's frames. The seed draws what a detector needs beside them."""
+    frames = check_frames(design, frames)[:count]
+    if (top in SIGNAL_TOPS) != (top_for(frames) == "receiver"):
+        needs = "r, h and noise_var, not LLRs" if top in SIGNAL_TOPS else "LLRs, not r and h"
+        raise InputError(f"the {top} top takes {needs}; these frames suit --top {top_for(frames)}")
+    request = to_request(design, frames)
+    _adapt(design, top, request, np.random.default_rng(seed))
+    return Stimulus(request, ["of the input"] * len(frames))
