@@ -4,14 +4,15 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Array, Cat, Const, Mux, Shape, Signal, Value
+from amaranth import Array, Cat, Const, Module, Mux, Shape, Value
 
-from nomajd.hw.pipeline import Pipeline, Timed
+from nomajd.hw.pipeline import Pipeline, Timed, wire
 from nomajd.model.formats import Format
 
 RECIPROCAL_LATENCY = 3
 BLEND_LATENCY = 3
 NARROW_LATENCY = 2
+_CHAIN_BITS = 32
 
 
 def shape_of(form: Format) -> Shape:
@@ -64,6 +65,14 @@ def select(index: Any, values: Sequence[Any]) -> Any:
     return Value.cast(values[0] if len(index) == 0 else Array(values)[index])
 
 
+def select_hot(hot: Any, values: Sequence[Any]) -> Any:
+    """The value whose bit in `hot` is 1. It takes fewer LUTs than an index does."""
+    chosen = Mux(hot[0], values[0], 0)
+    for index in range(1, len(values)):
+        chosen |= Mux(hot[index], values[index], 0)
+    return chosen
+
+
 def one_hot(index: Any, size: int) -> Any:
     return Cat(index == i for i in range(size))
 
@@ -78,6 +87,21 @@ def encode(hot: Any) -> Any:
     width = max(1, (len(hot) - 1).bit_length())
     masks = (sum(1 << i for i in range(len(hot)) if i >> bit & 1) for bit in range(width))
     return Cat((hot & mask).any() for mask in masks)
+
+
+def add_pairs(m: Module, name: str, pairs: Sequence[tuple[Any, Any]], width: int) -> list[Any]:
+    """The sums of unsigned pairs, each of which fits `width` bits.
+
+    Entering and leaving a carry chain costs an FPGA about four cells, so small sums lie end to
+    end in one adder. None of them carries into the next.
+    """
+    per_chain, sums = max(1, _CHAIN_BITS // width), []
+    for start in range(0, len(pairs), per_chain):
+        sides = zip(*pairs[start : start + per_chain], strict=True)
+        a, b = (Cat(Cat(x, Const(0, width))[:width] for x in side) for side in sides)
+        chain = wire(m, f"{name}_chain{start // per_chain}", (a + b)[: len(a)])
+        sums += [chain[at : at + width] for at in range(0, len(chain), width)]
+    return sums
 
 
 def total(pipe: Pipeline, name: str, terms: Sequence[Timed]) -> Timed:
@@ -105,9 +129,8 @@ def reciprocal(
 ) -> tuple[Timed, Timed]:
     """Mantissa and exponent of 1/word, for an unsigned word ≥ 1."""
     width = len(word.value)
-    # Amaranth shares no sub-expression, so without a signal each use would repeat the whole.
-    leading = Signal(width, name=f"{name}_leading")
-    pipe.m.d.comb += leading[::-1].eq(lowest_set(word.value[::-1]))
+    tops = (word.value[bit] & ~word.value[bit + 1 :].any() for bit in range(width))
+    leading = wire(pipe.m, f"{name}_leading", Cat(tops))
     exponent = pipe.stage(f"{name}_exponent", encode, Timed(leading, word.time))
     index = pipe.stage(
         f"{name}_index",

@@ -23,6 +23,13 @@ def register(m: Module, name: str, value: Any, shape: Any = None) -> Any:
     return held
 
 
+def wire(m: Module, name: str, value: Any) -> Any:
+    """`value` under a name. Amaranth writes an unnamed expression out again for each use."""
+    named = Signal(value.shape(), name=name)
+    m.d.comb += named.eq(value)
+    return named
+
+
 def delay(m: Module, name: str, value: Any, clocks: int, *, resets: bool = False) -> Any:
     """`value` some clocks later. A strobe must reset; data need not."""
     for clock in range(clocks):

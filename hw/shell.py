@@ -131,8 +131,8 @@ class Shell(wiring.Component):
         m.d.comb += [item.eq(data) for data, item in self._items(port, arriving)]
         beat, at_end = Signal(range(port.beats)), Signal()
         padding, dropping, has_room = Signal(), Signal(), Signal()
-        # Frames have at least two beats, so this lags too little to overfill the queue.
-        m.d.sync += has_room.eq(framings.w_rdy)
+        m.d.sync += has_room.eq(framings.level < framings.depth - 1)
+        m.d.sync += framings.w_en.eq(0)
 
         moves = (din.ready | ~din.valid) & (has_room | ~at_end)
         valid, last = self.s_axis_din_tvalid, self.s_axis_din_tlast
@@ -146,7 +146,7 @@ class Shell(wiring.Component):
             m.d.sync += [din.valid.eq(1), at_end.eq(beat == port.beats - 2)]
             with m.If(at_end):
                 m.d.sync += [beat.eq(0), padding.eq(0), dropping.eq(~padding & ~last)]
-                m.d.comb += framings.w_en.eq(1)
+                m.d.sync += framings.w_en.eq(1)
             with m.Else():
                 m.d.sync += [beat.eq(beat + 1), padding.eq(padding | last)]
-        m.d.comb += framings.w_data.eq(Mux(padding, EARLY_LAST, Mux(last, 0, LATE_LAST)))
+        m.d.sync += framings.w_data.eq(Mux(padding, EARLY_LAST, Mux(last, 0, LATE_LAST)))

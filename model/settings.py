@@ -51,8 +51,8 @@ class DecoderSettings(Section):
 _ALGORITHM_KEYS = ("detector", "switch", "adaptive", "dsc", "feedback", "early_stop", "skip_sure")
 _ALGORITHMS = {
     "paper": ("pic", True, False, "always", "extrinsic", False, False),
-    "tuned": ("pic", True, False, "switch_off", "posterior", True, False),
-    "maxlog": ("maxlog", False, False, "never", "extrinsic", True, False),
+    "tuned": ("pic", True, True, "switch_off", "posterior", True, True),
+    "maxlog": ("maxlog", False, False, "never", "extrinsic", True, True),
 }
 
 
@@ -77,8 +77,8 @@ class ReceiverSettings(Section):
     )
     detector: Literal["pic", "maxlog"] = _by_algorithm("detector", '"pic" or "maxlog"')
     switch: bool = _by_algorithm("switch", "run one pass for each user before decoding starts")
-    adaptive: bool = _by_algorithm("adaptive", "start decoding sooner once the LLRs are good")
-    weak_llr: float = Field(2.0, gt=0, le=64, description="adaptive: a smaller LLR counts as weak")
+    adaptive: bool = _by_algorithm("adaptive", "start decoding sooner once some user's LLRs are good")
+    weak_llr: float = Field(7.5, gt=0, le=64, description="adaptive: a smaller LLR counts as weak")
     weak_share: float = Field(
         0.25, ge=0, le=1, description="adaptive: the share of weak LLRs that still counts as good"
     )
@@ -201,7 +201,7 @@ class HardwareSettings(Section):
     """None of these changes a result."""
 
     lanes: int = Field(4, ge=1, le=32, description="patterns re-encoded a clock")
-    elimination_stages: int = Field(2, ge=1, le=8, description="elimination stages a clock")
+    elimination_stages: int = Field(3, ge=1, le=8, description="elimination stages a clock")
     decoders: int | None = Field(
         None, ge=1, le=MAX_USERS, description="decoders that the users share; one each unless set"
     )

@@ -38,7 +38,7 @@ def source_digest(*folders: Path) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
-    scratch = path.parent / f".{path.stem}.{secrets.token_hex(4)}{path.suffix}"
+    scratch = path.parent / f".{path.stem[:32]}.{secrets.token_hex(4)}{path.suffix}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch

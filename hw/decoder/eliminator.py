@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.pipeline import delay, register
+from nomajd.hw.pipeline import delay, register, wire
 
 
 def eliminator_latency(k: int, stages_per_clock: int) -> int:
@@ -39,22 +39,27 @@ class Eliminator(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, k = Module(), self._k
         valid, last, column, pivot = self.in_valid, self.in_last, self.in_column, Const(0, 1)
-        for row in range(k):
-            filled = Signal(name=f"filled{row}")
-            kept = Signal(k, name=f"kept{row}", reset_less=True)
-            hit, unit = column[row], Const(1 << row, k)
-            with m.If(~filled):
-                m.d.sync += kept.eq(column)
-            with m.If(valid):
-                m.d.sync += filled.eq((filled | hit) & ~last)
-            reduced = Signal(k, name=f"reduced{row}")
-            m.d.comb += reduced.eq(Mux(hit, Mux(filled, column ^ kept, 0) | unit, column))
-            column, pivot = reduced, pivot | hit & ~filled
-            if (row + 1) % self._stages_per_clock == 0 or row == k - 1:
-                valid = delay(m, f"valid{row}", valid, 1, resets=True)
-                last = register(m, f"last{row}", last)
-                column = register(m, f"column{row}", column)
-                pivot = register(m, f"pivot{row}", pivot)
+        for first in range(0, k, self._stages_per_clock):
+            takes: list[Any] = []
+            for row in range(first, min(first + self._stages_per_clock, k)):
+                filled = Signal(name=f"filled{row}")
+                kept = Signal(k, name=f"kept{row}", reset_less=True)
+                hit = column[row] & ~Cat(takes).any()
+                takes.append(wire(m, f"takes{row}", hit & ~filled))
+                with m.If(~filled):
+                    m.d.sync += kept.eq(column & ~(1 << row))
+                with m.If(valid):
+                    m.d.sync += filled.eq((filled | hit) & ~last)
+                adds = wire(m, f"adds{row}", column[row] & filled)
+                column = wire(m, f"reduced{row}", column ^ Mux(adds, kept, 0))
+            # A pivot becomes a unit vector only here, where the flip-flops' reset does it for free.
+            taken = Cat(takes).any()
+            column = register(
+                m, f"column{first}", Mux(taken, Cat(takes).shift_left(first), column), k
+            )
+            pivot = register(m, f"pivot{first}", pivot | taken)
+            valid = delay(m, f"valid{first}", valid, 1, resets=True)
+            last = register(m, f"last{first}", last)
         m.d.comb += [
             self.valid.eq(valid),
             self.last.eq(last),

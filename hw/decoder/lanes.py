@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.arithmetic import encode, select
+from nomajd.hw.arithmetic import add_pairs, encode, select, select_hot
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.decoder.loader import matrix_signature
-from nomajd.hw.pipeline import delay, register
+from nomajd.hw.pipeline import delay, register, wire
 
 
 def _tree_depth(shapes: DecoderShapes) -> int:
-    # The terms are the parity positions, the lane's own rank and the prefix.
-    return max(2, (shapes.parity + 2).bit_length() - 1)
+    # One clock picks a term for each two parity positions and one for the pattern itself.
+    return ((shapes.parity + 1) // 2 + 1).bit_length()
 
 
 def lanes_latency(shapes: DecoderShapes) -> int:
@@ -35,19 +35,24 @@ def batch_signature(shapes: DecoderShapes) -> wiring.Signature:
     )
 
 
-def _add_up(m: Module, name: str, terms: list[tuple[Any, int]], depth: int) -> Any:
-    """Sum (value, largest value) terms in `depth` clocks. An odd term joins the last pair."""
-    for level in range(depth):
-        starts = list(range(0, max(len(terms) - 1, 1), 2))
-        parts = [terms[a:b] for a, b in zip(starts, [*starts[1:], len(terms)], strict=True)]
-        terms = []
-        for index, part in enumerate(parts):
-            largest = sum(bound for _, bound in part)
-            value = sum((value for value, _ in part[1:]), part[0][0])
-            terms.append(
-                (register(m, f"{name}_{level}_{index}", value, range(largest + 1)), largest)
-            )
-    return terms[0][0]
+def _pair_up(m: Module, name: str, weights: list[Any]) -> list[tuple[Any, Any, Any]]:
+    """Each two neighbouring reliabilities with their sum, which all lanes share."""
+    pairs = list(zip(weights[::2], [*weights[1::2], Const(0)], strict=False))
+    sums = add_pairs(m, name, pairs, len(weights[0]) + 1)
+    return [(*pair, register(m, f"{name}{i}", sums[i])) for i, pair in enumerate(pairs)]
+
+
+def _add_up(m: Module, name: str, terms: list[Any], largest: int) -> Any:
+    """Sum two or more terms, halving their number in each clock. An odd one joins the last pair."""
+    while len(terms) > 1:
+        width = min(max(len(term) for term in terms) + 1, largest.bit_length())
+        whole = len(terms) - 3 * (len(terms) % 2)
+        label = f"{name}_of{len(terms)}"
+        sums = add_pairs(m, label, list(zip(terms[:whole:2], terms[1::2], strict=False)), width)
+        if terms[whole:]:
+            sums.append(sum(terms[whole + 1 :], terms[whole])[: largest.bit_length()])
+        terms = [register(m, f"{label}_{i}", value) for i, value in enumerate(sums)]
+    return terms[0]
 
 
 class Lanes(wiring.Component):
@@ -78,9 +83,9 @@ class Lanes(wiring.Component):
         group = self.step.group
         rows, flips, in_run = [], [], []
         for lane in range(lanes):
-            rows.append(register(m, f"row{lane}", select(group, matrix.rows[lane::lanes])))
-            flips.append(register(m, f"flip{lane}", select(group, matrix.basis[lane::lanes])))
-            rank = select(group, range(lane, shapes.groups * lanes, lanes))
+            rows.append(register(m, f"row{lane}", select_hot(group, matrix.rows[lane::lanes])))
+            flips.append(register(m, f"flip{lane}", select_hot(group, matrix.basis[lane::lanes])))
+            rank = select_hot(group, range(lane, shapes.groups * lanes, lanes))
             in_run.append(self.tries & (rank < self.step.bound))
         step = register(m, "step", self.step)
         listed = delay(m, "listed", Cat(in_run), 1, resets=True)
@@ -97,14 +102,16 @@ class Lanes(wiring.Component):
                 m.d.sync += prefix.eq(above[0] ^ select(step.lane, rows))
                 m.d.sync += flipped.eq(above[1] + select(step.lane, flips))
 
+        pairs = _pair_up(m, "pair", list(matrix.weights))
         for lane, (row, flip) in enumerate(zip(rows, flips, strict=True)):
-            parity = Signal(shapes.parity, name=f"parity{lane}")
-            m.d.comb += parity.eq(row ^ prefix)
-            terms = [(flip, limit), (flipped, max(shapes.constants.order - 1, 0) * limit)]
-            terms += [
-                (Mux(bit, a, 0), limit) for bit, a in zip(parity, matrix.weights, strict=True)
-            ]
-            m.d.comb += batch.sums[lane].eq(_add_up(m, f"sum{lane}", terms, depth))
+            parity = wire(m, f"parity{lane}", row ^ prefix)
+            terms = []
+            for i, (low, high, both) in enumerate(pairs):
+                bits = Cat(parity, 0)[2 * i :]
+                chosen = Mux(bits[0], Mux(bits[1], both, low), Mux(bits[1], high, 0))
+                terms.append(register(m, f"term{lane}_{i}", chosen))
+            terms.append(register(m, f"own{lane}", flip + flipped, shapes.flipped))
+            m.d.comb += batch.sums[lane].eq(_add_up(m, f"sum{lane}", terms, shapes.n * limit))
             m.d.comb += batch.parities[lane].eq(delay(m, f"parity{lane}", parity, depth))
 
         kept = delay(m, "kept", listed & Cat(flip <= step.room for flip in flips), 1, resets=True)

@@ -26,7 +26,7 @@ class DecoderShapes:
         self.tag = Shape.cast(range(max(tags, 2)))
         self.position = Shape.cast(range(c.n))
         self.rank = Shape.cast(range(c.k + 1))
-        self.group = Shape.cast(range(max(self.groups, 2)))
+        self.group = unsigned(self.groups)  # one-hot
         self.llr = shape_of(formats.llr)
         self.reliability = unsigned(formats.llr.width - 1)
         self.flipped = Shape.cast(range(max(c.order, 1) * c.llr_limit + 1))

@@ -6,7 +6,7 @@ from amaranth import Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.arithmetic import select
+from nomajd.hw.arithmetic import select, select_hot
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.pipeline import register
 
@@ -65,7 +65,7 @@ class PatternWalker(wiring.Component):
 
         group, first_ahead = Signal(shapes.group), Signal(range(k + 2 * lanes))
         reliability_ahead = Signal(shapes.reliability, reset_less=True)
-        heads = [*self.basis[lanes::lanes], 0, 0]
+        heads = [*self.basis[lanes::lanes], 0, 0][: shapes.groups + 1]
         continues = (first_ahead < bounds[1]) & (reliability_ahead <= rooms[0])
         # The tests of the levels need two clocks after a rank changes.
         loading, running, is_top, settled, spent = (
@@ -76,7 +76,7 @@ class PatternWalker(wiring.Component):
             loaded = select(level, [0, *ranks.values()])
             m.d.sync += [
                 step.loads.eq(Mux(is_top, 0, level)),
-                step.group.eq(select(loaded, [rank // lanes for rank in range(k)])),
+                step.group.eq(select(loaded, [1 << rank // lanes for rank in range(k)])),
                 step.lane.eq(select(loaded, [rank % lanes for rank in range(k)])),
                 is_top.eq(0),
                 level.eq(level - 1),
@@ -86,7 +86,7 @@ class PatternWalker(wiring.Component):
             for i, room in enumerate(rooms):
                 with m.If(level == i + 1):
                     m.d.sync += room.eq(slack + self.basis[i])
-            m.d.sync += [group.eq(0), first_ahead.eq(lanes), reliability_ahead.eq(heads[0])]
+            m.d.sync += [group.eq(1), first_ahead.eq(lanes), reliability_ahead.eq(heads[0])]
             m.d.sync += [settled.eq(0), spent.eq(0)]
 
         with m.If(running):
@@ -96,9 +96,9 @@ class PatternWalker(wiring.Component):
                 step.bound.eq(bounds[1]),
                 step.room.eq(Mux(rooms[0][-1], -1, rooms[0])),
                 *(step.ranks[i].eq(bounds[i + 1]) for i in range(len(step.ranks))),
-                group.eq(group + 1),
+                group.eq(group << 1),
                 first_ahead.eq(first_ahead + lanes),
-                reliability_ahead.eq(select(group, heads[1:])),
+                reliability_ahead.eq(select_hot(group, heads[1:])),
                 settled.eq(1),
                 spent.eq(~continues),
             ]

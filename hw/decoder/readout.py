@@ -6,11 +6,11 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.arithmetic import saturate, select, truncate
+from nomajd.hw.arithmetic import one_hot, saturate, select_hot, truncate
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.decoder.loader import placement_signature
 from nomajd.hw.decoder.rivals import standings_signature
-from nomajd.hw.pipeline import Store, delay, register, rom
+from nomajd.hw.pipeline import Store, delay, register, rom, wire
 
 SOFT_LATENCY = 6
 OCTET_LATENCY = 3
@@ -87,13 +87,12 @@ class Readout(wiring.Component):
         with m.If(issues):
             m.d.sync += position.eq(Mux(is_last, 0, position + 1))
         found = register(m, "found", slots.read(Cat(position, read)))
-        slot, sign = found[:-1], found[-1]
+        low, sign = wire(m, "low", one_hot(found[:-1][:3], 8)), found[-1]
+        high = register(m, "high", one_hot(found[3:-1], -(-n // 8)))
 
         words = [Cat(rival, flip) for rival, flip in zip(rivals, difference, strict=True)]
-        parts = [
-            register(m, f"part{i}", select(slot[:3], words[i : i + 8])) for i in range(0, n, 8)
-        ]
-        word = register(m, "word", select(register(m, "part", slot[3:]), parts))
+        parts = [register(m, f"part{i}", select_hot(low, words[i : i + 8])) for i in range(0, n, 8)]
+        word = register(m, "word", select_hot(high, parts))
         gap = register(m, "gap", word[:-1] - verdict.distance, shapes.distance)
         unrivalled = register(m, "unrivalled", word[:-1].all())
         bit = register(m, "bit", word[-1] ^ delay(m, "sign", sign, 2))

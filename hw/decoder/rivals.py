@@ -6,10 +6,19 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.arithmetic import encode, lowest_set, minimum, one_hot, saturate, truncate
+from nomajd.hw.arithmetic import (
+    add_pairs,
+    encode,
+    lowest_set,
+    minimum,
+    one_hot,
+    saturate,
+    select_hot,
+    truncate,
+)
 from nomajd.hw.decoder.lanes import batch_signature, count_lanes
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.pipeline import delay, register
+from nomajd.hw.pipeline import delay, register, wire
 
 RIVALS_LATENCY = 3
 
@@ -19,13 +28,6 @@ def standings_signature(shapes: DecoderShapes) -> wiring.Signature:
     return wiring.Signature(
         {"difference": Out(shapes.n), "rivals": Out(shapes.distance).array(shapes.n)}
     )
-
-
-def _only(hot: Any, values: list[Any]) -> Any:
-    chosen = Mux(hot[0], values[0], 0)
-    for bit, value in zip(hot[1:], values[1:], strict=True):
-        chosen |= Mux(bit, value, 0)
-    return chosen
 
 
 class Rivals(wiring.Component):
@@ -64,7 +66,7 @@ class Rivals(wiring.Component):
 
         best, teps_at_stop = self.distance, Signal(shapes.teps, reset_less=True)
         live = valid & ~self.stopped
-        improves = distance < best
+        improves = wire(m, "improves", distance < best)
         with m.If(live & improves):
             m.d.sync += [best.eq(distance), self.improved.eq(1)]
         # A codeword that is sure enough always improves on one that was not.
@@ -82,7 +84,7 @@ class Rivals(wiring.Component):
             ceiling,
             competes=delay(m, "competes", live, 1, resets=True),
             leads=delay(m, "leads", live & improves, 1, resets=True),
-            worse=register(m, "worse", Mux(improves, best, distance)),
+            loser=wire(m, "loser", Mux(improves, best, distance)),
             difference=register(m, "challenger", difference),
         )
         return m
@@ -108,7 +110,7 @@ class Rivals(wiring.Component):
 
         distances = [hold(f"distance{i}", d, shapes.distance) for i, d in enumerate(arriving)]
         parities = [hold(f"parity{i}", p, shapes.parity) for i, p in enumerate(batch.parities)]
-        group = hold("group", one_hot(batch.group, shapes.groups), shapes.groups)
+        group = hold("group", batch.group, shapes.groups)
         prefix = one_hot(batch.ranks[0], shapes.k)
         for level in range(1, len(batch.ranks)):
             prefix |= one_hot(batch.ranks[level], shapes.k)
@@ -123,15 +125,16 @@ class Rivals(wiring.Component):
         own = Cat(group[r // shapes.lanes] & chosen[r % shapes.lanes] for r in range(shapes.k))
         return (
             delay(m, "valid", pending.any(), 1, resets=True),
-            register(m, "distance", _only(chosen, distances), shapes.distance),
-            register(m, "difference", Cat(prefix | own, _only(chosen, parities)), shapes.n),
+            register(m, "distance", select_hot(chosen, distances), shapes.distance),
+            register(m, "difference", Cat(prefix | own, select_hot(chosen, parities)), shapes.n),
             register(m, "number", first_number + encode(chosen), shapes.teps),
         )
 
     def _compete(
-        self, m: Module, ceiling: Any, competes: Any, leads: Any, worse: Any, difference: Any
+        self, m: Module, ceiling: Any, competes: Any, leads: Any, loser: Any, difference: Any
     ) -> None:
         shapes, c = self._shapes, self._shapes.constants
+        worse, not_worse = register(m, "worse", loser), register(m, "not_worse", ~loser)
         best = Signal(shapes.n, name="best_difference", reset_less=True)
         with m.If(self.begin):
             m.d.sync += best.eq(self.syndrome << shapes.k)
@@ -139,12 +142,16 @@ class Rivals(wiring.Component):
             m.d.sync += best.eq(difference)
         m.d.comb += self.standings.difference.eq(best)
 
-        differs, beats = Signal(shapes.n), []
-        m.d.comb += differs.eq(Mux(competes, difference ^ best, 0))
-        for slot, port in enumerate(self.standings.rivals):
-            rival = Signal(shapes.distance, name=f"rival{slot}", reset_less=True)
-            beats.append(Signal(name=f"beats{slot}"))
-            m.d.comb += [beats[slot].eq(worse < rival), port.eq(rival)]
+        differs = wire(m, "differs", Mux(competes, difference ^ best, 0))
+        # An ECP5 flip-flop can only be set to the value that it powers up with.
+        rivals = [
+            Signal.like(worse, name=f"rival{i}", init=c.distance_limit) for i in range(shapes.n)
+        ]
+        # rival + ~worse carries when worse < rival.
+        leads = add_pairs(m, "lead", [(rival, not_worse) for rival in rivals], len(worse) + 1)
+        beats = [lead[-1] for lead in leads]
+        for slot, rival in enumerate(rivals):
+            m.d.comb += self.standings.rivals[slot].eq(rival)
             with m.If(self.begin):
                 m.d.sync += rival.eq(c.distance_limit)
             with m.Elif(differs[slot] & beats[slot]):

@@ -6,9 +6,9 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.arithmetic import magnitude
+from nomajd.hw.arithmetic import add_pairs, magnitude
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.pipeline import register
+from nomajd.hw.pipeline import register, wire
 
 
 class Sorter(wiring.Component):
@@ -45,8 +45,11 @@ class Sorter(wiring.Component):
             m.d.sync += [waiting.eq(accepted == n - 1), accepted.eq(accepted + 1)]
 
         new = Signal(shapes.symbol, reset_less=True)
+        size = wire(m, "size", magnitude(self.llr.payload))
+        # Added to a cell's reliability, this sets the top bit if the new LLR belongs behind it.
+        negated = register(m, "negated", (1 << len(size)) - size, len(size) + 1)
         m.d.sync += [
-            new.reliability.eq(magnitude(self.llr.payload)),
+            new.reliability.eq(size),
             new.sign.eq(self.llr.payload[-1]),
             new.position.eq(accepted),
         ]
@@ -60,8 +63,9 @@ class Sorter(wiring.Component):
 
         cells = [Signal(shapes.symbol, name=f"cell{i}", reset_less=True) for i in range(n)]
         moves = [Signal(name=f"moves{i}") for i in range(n)]
+        leads = add_pairs(m, "lead", [(cell.reliability, negated) for cell in cells], len(negated))
         for i, cell in enumerate(cells):
-            m.d.comb += moves[i].eq(leaving[i] | inserts & (cell.reliability >= new.reliability))
+            m.d.comb += moves[i].eq(leaving[i] | inserts & leads[i][-1])
             with m.If(moves[i]):
                 m.d.sync += cell.eq(Mux(moves[i + 1], cells[i + 1], new) if i + 1 < n else new)
 

@@ -4,35 +4,41 @@ from typing import Any
 
 from amaranth import Mux
 
-from nomajd.hw.arithmetic import BLEND_LATENCY, blend, saturate, truncate
-from nomajd.hw.pipeline import Pipeline, Timed
+from nomajd.hw.arithmetic import BLEND_LATENCY, blend, rescale, saturate, truncate
+from nomajd.hw.pipeline import Pipeline, Timed, wire
 from nomajd.model.fixed.constants import DetectorConstants
 
 COMBINER_LATENCY = 2 + BLEND_LATENCY
-ATANH_LATENCY = 2
-DSC_LATENCY = 1 + BLEND_LATENCY + ATANH_LATENCY + 1
+DSC_LATENCY = 1 + BLEND_LATENCY + 3
 
 
-def atanh(pipe: Pipeline, name: str, c: DetectorConstants, soft: Timed) -> Timed:
-    """A soft symbol's LLR. The table may land in block RAM, so a register follows it."""
-    return pipe.stage(name, lambda x: x, pipe.lookup(f"{name}_table", c.atanh.tolist(), soft))
+def fed_back(
+    pipe: Pipeline, name: str, c: DetectorConstants, previous: Timed, posterior: Timed
+) -> Timed:
+    """The decoder's extrinsic or posterior LLR, as the design says."""
+
+    def choose(llr: Any, decoded: Any) -> Any:
+        known = decoded - truncate(llr, c.llr_posterior_shift) if c.extrinsic else decoded
+        return saturate(wire(pipe.m, f"{name}_exact", known), c.posterior_limit)
+
+    return pipe.stage(name, choose, previous, posterior)
 
 
 def combine(
-    pipe: Pipeline, name: str, c: DetectorConstants, previous: Timed, posterior: Timed, weight: Any
+    pipe: Pipeline, name: str, c: DetectorConstants, previous: Timed, feedback: Timed, weight: Any
 ) -> Timed:
-    """Eq. (12), left in the tanh domain. A weight of 0 passes the previous LLR on."""
-
-    def fed_back(llr: Any, decoded: Any) -> Any:
-        if not c.extrinsic:
-            return decoded
-        return saturate(decoded - truncate(llr, c.llr_posterior_shift), c.posterior_limit)
-
-    feedback = pipe.stage(f"{name}_feedback", fed_back, previous, posterior)
+    """The PIC's soft symbol: Eq. (12), left in the tanh domain."""
     decoder = pipe.lookup(f"{name}_decoder", c.posterior_tanh.tolist(), feedback)
     held = Timed(pipe.at(previous, feedback.time), feedback.time)
     detector = pipe.lookup(f"{name}_detector", c.llr_tanh.tolist(), held)
     return blend(pipe, name, detector, decoder, weight, c.confidence_fraction)
+
+
+def weigh(pipe: Pipeline, name: str, c: DetectorConstants, feedback: Timed, weight: Any) -> Timed:
+    """The max-log detector's prior: the decoder's LLR times its confidence."""
+    product = pipe.stage(f"{name}_exact", lambda x: x * weight, feedback)
+    shape = feedback.value.shape()
+    return pipe.stage(name, lambda x: rescale(x, c.confidence_fraction), product, shape=shape)
 
 
 def smooth(
@@ -43,4 +49,6 @@ def smooth(
     old = pipe.lookup(f"{name}_old", c.llr_tanh.tolist(), held)
     new = pipe.lookup(f"{name}_new", c.llr_tanh.tolist(), llr)
     mixed = blend(pipe, f"{name}_mixed", old, new, c.beta, c.confidence_fraction)
-    return pipe.stage(name, Mux, enabled, atanh(pipe, f"{name}_llr", c, mixed), llr)
+    atanh = pipe.lookup(f"{name}_atanh", c.atanh.tolist(), mixed)
+    # That table may land in block RAM, so a register follows it.
+    return pipe.stage(name, Mux, enabled, pipe.stage(f"{name}_llr", lambda x: x, atanh), llr)

@@ -2,17 +2,24 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.arithmetic import shape_of
-from nomajd.hw.detector.combiners import COMBINER_LATENCY, DSC_LATENCY, combine, smooth
+from nomajd.hw.detector.combiners import (
+    COMBINER_LATENCY,
+    DSC_LATENCY,
+    combine,
+    fed_back,
+    smooth,
+    weigh,
+)
 from nomajd.hw.detector.front_end import FILTER_LATENCY, coupling_layout, setup_clocks
 from nomajd.hw.detector.maxlog import marginalise, maxlog_latency
 from nomajd.hw.detector.pic import cancel, pic_latency, pic_setup_clocks
-from nomajd.hw.pipeline import Pipeline, Timed, delay, register
+from nomajd.hw.pipeline import Pipeline, Timed, delay, register, wire
 from nomajd.model.design import Design
 from nomajd.model.fixed.constants import detector_constants
 
@@ -67,35 +74,31 @@ class Detector(wiring.Component):
         m, c = Module(), detector_constants(self._design)
         pipe, one = Pipeline(m), 1 << c.confidence_fraction
 
-        with m.If(self.start):
-            m.d.sync += self.ready.eq(0)
-        with m.Elif(delay(m, "set_up", self.start, ready_clocks(self._design) - 1, resets=True)):
-            m.d.sync += self.ready.eq(1)
+        set_up = delay(m, "set_up", self.start, ready_clocks(self._design) - 1, resets=True)
+        m.d.sync += self.ready.eq((self.ready | set_up) & ~self.start)
 
-        previous, matched, soft = [], [], []
+        previous, matched, priors = [], [], []
         for u in range(c.users):
             weight = Mux(self.decoded, self.confidence[u] if c.combines else one, 0)
             weight = register(m, f"weight{u}", weight, range(one + 1))
-            previous.append(Timed(self._named(m, f"previous{u}", self.previous[u])))
-            matched.append(Timed(self._named(m, f"matched{u}", self.matched[u]), MATCHED_DELAY))
-            soft.append(combine(pipe, f"soft{u}", c, previous[u], Timed(self.posterior[u]), weight))
+            previous.append(Timed(wire(m, f"previous{u}", self.previous[u])))
+            matched.append(Timed(wire(m, f"matched{u}", self.matched[u]), MATCHED_DELAY))
+            posterior = Timed(self.posterior[u])
+            feedback = fed_back(pipe, f"feedback{u}", c, previous[u], posterior)
+            if c.is_maxlog:
+                priors.append(weigh(pipe, f"prior{u}", c, feedback, weight))
+            else:
+                priors.append(combine(pipe, f"soft{u}", c, previous[u], feedback, weight))
         if c.is_maxlog:
-            llrs = marginalise(pipe, c, matched, soft, self.coupling)
+            llrs = marginalise(pipe, c, matched, priors, self.coupling)
         else:
             coupled = delay(
                 m, "coupled", self.start, _coupled_clocks(self._design) - 1, resets=True
             )
-            llrs = cancel(pipe, c, matched, soft, self.coupling, coupled)
+            llrs = cancel(pipe, c, matched, priors, self.coupling, coupled)
         smooths = Timed(self.smooth)
         for u, llr in enumerate(llrs):
             if self._design.receiver.dsc != "never":
                 llr = smooth(pipe, f"dsc{u}", c, previous[u], llr, smooths)
             m.d.comb += self.llr[u].eq(pipe.at(llr, self.latency))
         return m
-
-    @staticmethod
-    def _named(m: Module, name: str, value: Any) -> Any:
-        """Delay lines take their names from their source, and timing reports show them."""
-        signal = Signal(value.shape(), name=name)
-        m.d.comb += signal.eq(value)
-        return signal

@@ -6,14 +6,13 @@ from typing import Any
 from amaranth import Const, Shape
 
 from nomajd.hw.arithmetic import NARROW_LATENCY, minimum, narrow, total, truncate
-from nomajd.hw.detector.combiners import ATANH_LATENCY, atanh
 from nomajd.hw.pipeline import Pipeline, Timed
 from nomajd.model.fixed.constants import DetectorConstants
 
 
 def maxlog_latency(users: int) -> int:
-    """From the soft symbols to the LLRs."""
-    return ATANH_LATENCY + 1 + (users - 1).bit_length() + 1 + (users - 1) + 2 + NARROW_LATENCY
+    """From the matched filters to the LLRs."""
+    return 1 + (users - 1).bit_length() + 1 + (users - 1) + 2 + NARROW_LATENCY
 
 
 def _cuts(pipe: Pipeline, users: int, coupling: Any) -> list[Any]:
@@ -29,11 +28,10 @@ def _cuts(pipe: Pipeline, users: int, coupling: Any) -> list[Any]:
 
 
 def marginalise(
-    pipe: Pipeline, c: DetectorConstants, matched: list[Timed], soft: list[Timed], coupling: Any
+    pipe: Pipeline, c: DetectorConstants, matched: list[Timed], priors: list[Timed], coupling: Any
 ) -> list[Timed]:
     """Each user's extrinsic LLR, from the cheapest combinations with its bit at 1 and at 0."""
-    users, shift = c.users, -c.matched_llr_shift
-    priors = [atanh(pipe, f"prior{u}", c, mean) for u, mean in enumerate(soft)]
+    users, shift = c.users, c.posterior_matched_shift
     sums = {
         1 << u: pipe.stage(f"belief{u}", lambda z, x: z + truncate(x, shift), matched[u], priors[u])
         for u in range(users)
@@ -49,7 +47,7 @@ def marginalise(
             )
         return sums[bits]
 
-    largest = users * (c.matched_limit + int(c.llr_limit * 2.0**-shift) + 1)
+    largest = users * (c.matched_limit + int(c.posterior_limit * 2.0**-shift) + 1)
     largest += users**2 // 4 * c.matched_limit
     shape = Shape.cast(range(-largest, largest + 1))
     cuts = _cuts(pipe, users, coupling)

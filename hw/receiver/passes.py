@@ -29,7 +29,7 @@ def quiet_gap(design: Design) -> int:
 
 
 class QualityMeter(wiring.Component):
-    """The adaptive switch: `good` when every user had few weak LLRs early in the pass."""
+    """The adaptive switch: `good` when some user had few weak LLRs early in the pass."""
 
     def __init__(self, design: Design) -> None:
         self._plan = schedule(design)
@@ -53,7 +53,7 @@ class QualityMeter(wiring.Component):
             with m.If(counts):
                 m.d.sync += weak.eq(Mux(restarts, 0, weak) + is_weak)
             few.append(weak <= plan.max_weak)
-        m.d.sync += self.good.eq(Cat(few).all())
+        m.d.sync += self.good.eq(Cat(few).any())
         return m
 
 

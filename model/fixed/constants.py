@@ -64,6 +64,7 @@ class DetectorConstants(NamedTuple):
     denominator_shift: int
     matched_llr_shift: int
     llr_posterior_shift: int
+    posterior_matched_shift: int
     beta: int  # as a confidence
     combines: bool
     extrinsic: bool
@@ -170,6 +171,7 @@ def detector_constants(design: Design) -> DetectorConstants:
         denominator_shift=formats.variance.fraction + soft.fraction - bits,
         matched_llr_shift=matched.fraction - formats.llr.fraction,
         llr_posterior_shift=formats.llr.fraction - formats.posterior.fraction,
+        posterior_matched_shift=formats.posterior.fraction - matched.fraction,
         beta=int(formats.confidence.quantise(settings.beta)),
         combines=settings.combiner,
         extrinsic=settings.feedback == "extrinsic",

@@ -34,17 +34,16 @@ class DetectorState(NamedTuple):
     matched: NDArray  # users × n: Z
     coupling: NDArray  # users × users: C
     variance: NDArray  # users × users: C_uv² / (2·C_uu)
-    soft: NDArray  # users × n: tanh(prior / 2)
+    prior: NDArray  # users × n: a soft symbol for the PIC, an LLR in the format of Z for max-log
     previous: NDArray  # users × n: the LLRs of the last pass
     llr: NDArray  # users × n: the output
     cuts: NDArray  # by symbol combination: the sum of C over the pairs that disagree
     costs: NDArray  # by symbol combination
-    priors: NDArray  # by user
 
 
 def detector_state(users: int, n: int) -> DetectorState:
     frame, pairs, combinations = (users, n), (users, users), 1 << users
-    shapes = (frame, pairs, pairs, frame, frame, frame, combinations, combinations, users)
+    shapes = (frame, pairs, pairs, frame, frame, frame, combinations, combinations)
     return DetectorState(*(np.zeros(shape, np.int64) for shape in shapes))
 
 
@@ -127,32 +126,39 @@ def combine(
     decoded: bool,
     probe: Probe,
 ) -> None:
-    """Eq. (12), left in the tanh domain. Before any decoding it passes the last LLRs on."""
-    one = 1 << c.confidence_fraction
+    """The decoding combiner. Before any decoding, the decoder's weight is 0.
+
+    The PIC gets Eq. (12), left in the tanh domain. The max-log detector gets the decoder's LLR
+    times its confidence: it needs no help from its own last output, which would count twice.
+    """
+    fraction = c.confidence_fraction
     for u in range(c.users):
-        weight = 0
-        if decoded:
-            weight = observe(probe, CONFIDENCE, confidence[u], one, True) if c.combines else one
-        for i in range(s.soft.shape[1]):
+        weight = 1 << fraction if decoded else 0
+        if decoded and c.combines:
+            weight = observe(probe, CONFIDENCE, confidence[u], 1 << fraction, True)
+        for i in range(s.prior.shape[1]):
             llr, feedback = s.previous[u, i], posterior[u, i]
-            soft = c.llr_tanh[llr + c.llr_limit]
-            if decoded:
-                if c.extrinsic:
-                    feedback -= truncate(llr, c.llr_posterior_shift)
-                index = saturate(feedback, c.posterior_limit) + c.posterior_limit
-                soft = blend(soft, c.posterior_tanh[index], weight, c.confidence_fraction)
-            s.soft[u, i] = observe(probe, SOFT, soft, 1 << c.soft_fraction, llr != 0)
+            if c.extrinsic:
+                feedback -= truncate(llr, c.llr_posterior_shift)
+            feedback = saturate(feedback, c.posterior_limit)
+            if c.is_maxlog:
+                weighed = rescale(weight * feedback, fraction)
+                s.prior[u, i] = truncate(weighed, c.posterior_matched_shift)
+            else:
+                decoder = c.posterior_tanh[feedback + c.posterior_limit]
+                soft = blend(c.llr_tanh[llr + c.llr_limit], decoder, weight, fraction)
+                s.prior[u, i] = observe(probe, SOFT, soft, 1 << c.soft_fraction, llr != 0)
 
 
 @kernel
 def cancel(c: DetectorConstants, s: DetectorState, u: int, probe: Probe) -> None:
     """Eq. (10): (Z_u − Σ C_uv·μ_v) / (1 + Σ variance_uv·(1 − μ_v²)) over v ≠ u."""
     fraction, bits = c.soft_fraction, c.reciprocal_bits
-    for i in range(s.soft.shape[1]):
+    for i in range(s.prior.shape[1]):
         residue, spread = s.matched[u, i] << fraction, 0
         for v in range(c.users):
             if v != u:
-                mean = s.soft[v, i]
+                mean = s.prior[v, i]
                 residue -= s.coupling[u, v] * mean
                 spread += s.variance[u, v] * ((1 << fraction) - (mean * mean >> fraction))
         numerator = saturate(rescale(residue, fraction), c.matched_limit)
@@ -165,13 +171,12 @@ def cancel(c: DetectorConstants, s: DetectorState, u: int, probe: Probe) -> None
 @kernel
 def maxlog(c: DetectorConstants, s: DetectorState, probe: Probe) -> None:
     """Each user's extrinsic LLR from the cheapest combinations with its bit at 1 and at 0."""
-    one, costs = 1 << c.soft_fraction, s.costs
-    for i in range(s.soft.shape[1]):
+    costs = s.costs
+    for i in range(s.prior.shape[1]):
         costs[0] = 0
         for u in range(c.users):
-            s.priors[u] = truncate(c.atanh[s.soft[u, i] + one], -c.matched_llr_shift)
             for lower in range(1 << u):
-                costs[lower + (1 << u)] = costs[lower] + s.matched[u, i] + s.priors[u]
+                costs[lower + (1 << u)] = costs[lower] + s.matched[u, i] + s.prior[u, i]
         for combination in range(1 << c.users):
             costs[combination] -= s.cuts[combination]
         for u in range(c.users - 1, -1, -1):
@@ -179,7 +184,7 @@ def maxlog(c: DetectorConstants, s: DetectorState, probe: Probe) -> None:
             for lower in range(1 << u):
                 zero, unit = min(zero, costs[lower]), min(unit, costs[lower + (1 << u)])
                 costs[lower] = min(costs[lower], costs[lower + (1 << u)])
-            extrinsic = unit - zero - s.priors[u]
+            extrinsic = unit - zero - s.prior[u, i]
             s.llr[u, i] = narrow(probe, LLR, extrinsic, c.matched_llr_shift, c.llr_limit)
 
 
@@ -187,7 +192,7 @@ def maxlog(c: DetectorConstants, s: DetectorState, probe: Probe) -> None:
 def smooth(c: DetectorConstants, s: DetectorState) -> None:
     """Eq. (11), the decision statistics combiner."""
     for u in range(c.users):
-        for i in range(s.soft.shape[1]):
+        for i in range(s.prior.shape[1]):
             old = c.llr_tanh[s.previous[u, i] + c.llr_limit]
             new = c.llr_tanh[s.llr[u, i] + c.llr_limit]
             mixed = blend(old, new, c.beta, c.confidence_fraction)

@@ -69,14 +69,14 @@ def decode_frames(
 
 @kernel
 def good_enough(plan: Schedule, llr: NDArray) -> bool:
-    """The adaptive switch: every user has few weak LLRs."""
+    """The adaptive switch: some user has so few weak LLRs that decoding it will help the rest."""
     for user_llr in llr:
         weak = 0
         for i in range(plan.judged_positions):
             weak += abs(user_llr[i]) < plan.weak_llr
-        if weak > plan.max_weak:
-            return False
-    return True
+        if weak <= plan.max_weak:
+            return True
+    return False
 
 
 @kernel
