@@ -24,6 +24,7 @@ COMMANDS: list[str] = [
     "build",
     "verify",
     "soak",
+    "profile",
     # end of commands
 ]
 

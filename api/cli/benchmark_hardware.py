@@ -1,4 +1,4 @@
-"""`nomajd benchmark hardware`."""
+"""`nomajd benchmark hardware` and `nomajd benchmark cost-model`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -39,3 +39,26 @@ def hardware(
         print_json(as_dict(results))
     else:
         print(markdown(results))
+
+
+def cost_model(
+    path: Annotated[Path, typer.Option("--output", "-o", help="The JSON file to write.")],
+    native: NativeOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit the cost model to Yosys runs, and try it on other designs. It takes half an hour."""
+    from nomajd.hw.synth.cost_fit import refit
+    from nomajd.model.data_file import check_output
+
+    check_output(path, suffixes=(".json",))
+    with activity() as progress:
+        model = refit(path, native=native, progress=progress)
+    if as_json:
+        print_json(model)
+        return
+    print("Logic cells of designs that were left out of the fit:")
+    print(f"{'family':<7}{'Yosys':>8}{'model':>8}{'error':>8}  design")
+    for family, fitted in model["families"].items():
+        for check in fitted["held_out"]:
+            real, guess = check["yosys"]["luts"], check["model"]["luts"]
+            print(f"{family:<7}{real:>8,}{guess:>8,}{guess / real - 1:>+8.1%}  {check['design']}")

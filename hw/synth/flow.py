@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from nomajd.hw.synth.devices import RESOURCES, Device, find_device
+from nomajd.hw.synth.devices import RESOURCES, Family, find_device
 from nomajd.hw.synth.netlist import Netlist
 from nomajd.hw.synth.steps import (
     LOGIC_CELLS,
@@ -101,6 +101,13 @@ def _routed(counted: Synthesis, folder: Path, netlist: Netlist) -> Synthesis:
     )
 
 
+def target_clock(family: Family, mhz: float | None) -> float:
+    target = family.default_mhz if mhz is None else mhz
+    if not 1 <= target <= 1000:
+        raise InputError(f"the clock must be from 1 to 1000 MHz, not {target:g}")
+    return target
+
+
 def synthesise(
     design: Design,
     device: str,
@@ -116,11 +123,9 @@ def synthesise(
 
     A missed target clock is no error, nor is a design that is too large: see `Synthesis.fits`.
     """
-    part: Device = find_device(device)
+    part = find_device(device)
     family = part.family
-    target = family.default_mhz if mhz is None else mhz
-    if not 1 <= target <= 1000:
-        raise InputError(f"the target clock must be from 1 to 1000 MHz, not {target:g}")
+    target = target_clock(family, mhz)
     if not 0 <= seed <= _MAX_SEED:
         raise InputError(f"the seed must be from 0 to {_MAX_SEED}, not {seed}")
     yosys = Tool("yosys", native)

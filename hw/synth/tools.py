@@ -53,6 +53,10 @@ class Tool:
         except PackageNotFoundError:
             raise ToolError(f"{self.name} was not found; {_INSTALL}") from None
 
+    def require(self) -> None:
+        """Fail now if the tool is missing, not after the work that leads up to it."""
+        _ = self.path
+
     def log(self, folder: Path) -> Path:
         return folder / f"{self.name}.log"
 

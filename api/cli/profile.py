@@ -1,0 +1,56 @@
+"""`nomajd profile`."""
+
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption
+from nomajd.cli.simulation_options import (
+    ChannelOption,
+    PowerRatioOption,
+    PowersOption,
+    SchedulerOption,
+    WorkersOption,
+    parse_channel,
+    parse_levels,
+)
+from nomajd.cli.study_options import FolderOption, show
+
+
+def profile(
+    design: DesignArgument,
+    folder: FolderOption = None,
+    snr: Annotated[
+        str, typer.Option(help="In dB: a value, a list or START:STOP:STEP.")
+    ] = "0:30:10",
+    frames: Annotated[int, typer.Option(min=1, help="Frames at each SNR.")] = 2000,
+    channel: ChannelOption = "rayleigh",
+    power_ratio: PowerRatioOption = None,
+    powers: PowersOption = None,
+    set_: SetOption = None,
+    seed: SeedOption = 0,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the values that each fixed-point signal takes, against what its format holds."""
+    from nomajd.model.design_file import design_inputs, load_design
+    from nomajd.sim.exploration import profile as profiling
+    from nomajd.sim.exploration.profile_report import profile_report, profile_table
+    from nomajd.sim.exploration.report import check_folder, text_table
+
+    loaded = load_design(design, set_)
+    if folder:
+        check_folder(folder, "profile", None, design_inputs(design, set_))
+    result = profiling.profile(
+        loaded,
+        parse_levels(snr, "--snr"),
+        channel=parse_channel(channel, power_ratio, powers),
+        frames=frames,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    files = profile_report(result).save(folder) if folder else []
+    show(result.as_dict(), [text_table(profile_table(result, drawn=True))], files, as_json)

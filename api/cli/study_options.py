@@ -1,0 +1,26 @@
+"""What `profile`, `explore` and `fit` share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nomajd.cli.common import print_json
+
+BlerOption = Annotated[
+    float, typer.Option(help="The operating point: the float receiver's block error rate.")
+]
+MaxFramesOption = Annotated[int, typer.Option(help="The most frames for one loss.")]
+FolderOption = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="The folder to write into.")
+]
+
+
+def show(
+    result: dict[str, Any], lines: Sequence[str], files: Sequence[Path], as_json: bool
+) -> None:
+    if as_json:
+        print_json({**result, "files": [str(file) for file in files]})
+    else:
+        print(*lines, *(f"Wrote {file}" for file in files), sep="\n")

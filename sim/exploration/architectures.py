@@ -1,0 +1,130 @@
+"""The architectures that `fit` weighs, and the rule by which it chooses."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from nomajd.hw.synth.devices import RESOURCES, Device
+from nomajd.model.design import Design
+from nomajd.model.errors import InputError
+from nomajd.sim.exploration.loss import Loss
+from nomajd.sim.hardware.timing import Latency
+
+LATENCIES = {"worst": "worst-case", "p99": "99th-percentile", "mean": "mean"}
+# Pattern budgets whose losses are this close count as equally good.
+SAME_LOSS_DB = 0.05
+
+_SAME_LATENCY = 1.05
+_LANES = (1, 2, 4, 8, 16)
+# More stages than this in one clock would set the receiver's clock rate.
+_STAGES = (1, 2, 3, 4)
+_SMALLEST_BUDGET = 8
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A design with its area and its cycles, estimated or measured, at a clock rate."""
+
+    design: Design
+    area: dict[str, int]
+    cycles: Latency
+    mhz: float
+    loss: Loss
+
+    def microseconds(self, kind: str) -> float:
+        return getattr(self.cycles, kind) / self.mhz
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        hardware = self.design.hardware
+        return {
+            "lanes": hardware.lanes,
+            "decoders": self.design.decoders,
+            "elimination_stages": hardware.elimination_stages,
+            "max_teps": self.design.max_patterns,
+        }
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key} = {value}" for key, value in self.keys.items())
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`latency` says which figure `max_latency_us` bounds."""
+
+    device: Device
+    max_luts: int | None
+    max_latency_us: float | None
+    latency: str
+
+    def __post_init__(self) -> None:
+        if self.latency not in LATENCIES:
+            raise InputError(f"the latency must be worst, p99 or mean, not {self.latency!r}")
+        if self.max_luts is not None and self.max_luts < 1:
+            raise InputError(f"the limit on logic cells must be at least 1, not {self.max_luts}")
+        if self.max_latency_us is not None and not 0 < self.max_latency_us < float("inf"):
+            raise InputError(
+                f"the latency limit must be positive and finite, not {self.max_latency_us:g}"
+            )
+
+    @property
+    def room(self) -> dict[str, int]:
+        luts = self.device.luts
+        return self.device.capacity | {"luts": min(self.max_luts or luts, luts)}
+
+    def excess(self, candidate: Candidate) -> dict[str, float]:
+        """Each limit that the candidate breaks, with its need over that limit."""
+        ratios = {
+            resource: candidate.area[resource] / self.room[resource] for resource in RESOURCES
+        }
+        if self.max_latency_us:
+            ratios["latency"] = candidate.microseconds(self.latency) / self.max_latency_us
+        return {name: ratio for name, ratio in ratios.items() if ratio > 1}
+
+
+def budgets(design: Design) -> list[Design]:
+    """The design, and copies with ever smaller pattern budgets."""
+    powers = (_SMALLEST_BUDGET << 2 * step for step in range(12))
+    smaller = [power for power in powers if power < design.max_patterns]
+    return [design, *(design.override({"decoder.max_teps": teps}) for teps in reversed(smaller))]
+
+
+def architectures(design: Design) -> Iterator[Design]:
+    """Every choice of the hardware keys that is worth weighing. None changes a result."""
+    k, users = design.code.k, design.receiver.users
+    # A further decoder helps only if it shortens the longest queue of users.
+    decoders = sorted({-(-users // rounds) for rounds in range(1, users + 1)})
+    for lanes, count, stages in product(_LANES, decoders, _STAGES):
+        if lanes <= k and stages <= k:
+            keys = {"lanes": lanes, "decoders": count, "elimination_stages": stages}
+            yield design.override({f"hardware.{key}": value for key, value in keys.items()})
+
+
+def choose(candidates: Sequence[Candidate], limits: Limits) -> Candidate | None:
+    """Within the limits, the lowest error rate. Then the smallest, or with no latency limit the
+    smallest of the fastest."""
+    allowed = [candidate for candidate in candidates if not limits.excess(candidate)]
+    if not allowed:
+        return None
+    least = min(candidate.loss.loss_db for candidate in allowed)
+    allowed = [c for c in allowed if c.loss.loss_db <= least + SAME_LOSS_DB]
+    if limits.max_latency_us is None:
+        fastest = min(candidate.cycles.mean for candidate in allowed)
+        allowed = [c for c in allowed if c.cycles.mean <= _SAME_LATENCY * fastest]
+    return min(allowed, key=lambda c: (c.area["luts"], c.microseconds(limits.latency)))
+
+
+def closest(candidates: Sequence[Candidate], limits: Limits) -> Candidate:
+    """The candidate that needs its limits relaxed the least."""
+    return min(candidates, key=lambda c: (np.prod(list(limits.excess(c).values())), c.loss.loss_db))
+
+
+def on_front(candidates: Sequence[Candidate], latency: str) -> list[bool]:
+    """Whether no other candidate is as good in area, latency and loss, and better in one."""
+    scores = np.array(
+        [(c.area["luts"], c.microseconds(latency), c.loss.loss_db) for c in candidates]
+    )
+    return [not ((scores <= own).all(axis=1) & (scores < own).any(axis=1)).any() for own in scores]

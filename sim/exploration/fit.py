@@ -1,0 +1,217 @@
+"""Fits a design's architecture to a device, and confirms the choice on the real Verilog."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nomajd.hw.synth.cost import CostModel
+from nomajd.hw.synth.devices import find_device
+from nomajd.hw.synth.flow import Synthesis, synthesise, target_clock
+from nomajd.hw.synth.tools import Progress, Tool, silent
+from nomajd.model.design import Design
+from nomajd.model.errors import CheckError, InputError
+from nomajd.model.frames import SignalFrames
+from nomajd.sim.channel import draw_frames
+from nomajd.sim.engines import open_engine
+from nomajd.sim.exploration.architectures import (
+    SAME_LOSS_DB,
+    Candidate,
+    Limits,
+    architectures,
+    budgets,
+    choose,
+    closest,
+    on_front,
+)
+from nomajd.sim.exploration.cycle_model import estimate_latency
+from nomajd.sim.exploration.operating_point import OperatingPoint
+from nomajd.sim.exploration.study import Study
+from nomajd.sim.hardware.timing import Latency
+
+TIMING_FRAMES = 2000
+
+_RESOLUTION_DB = 0.2
+_BUILDS = 4
+# An estimate this near a limit could be wrong, so the design is built before it is given up.
+_DOUBT = 1.15
+
+
+@dataclass(frozen=True)
+class Build:
+    """A candidate as it was estimated, and as Yosys and Verilator found it."""
+
+    estimated: Candidate
+    measured: Candidate
+    synthesis: Synthesis
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`choice` was built and meets the limits. If nothing does, it is the one that came closest."""
+
+    given: Design
+    limits: Limits
+    point: OperatingPoint
+    candidates: tuple[Candidate, ...]
+    builds: tuple[Build, ...]
+    choice: Candidate
+
+    @property
+    def design(self) -> Design:
+        return self.choice.design
+
+    @property
+    def build(self) -> Build | None:
+        return next((build for build in self.builds if build.measured is self.choice), None)
+
+    @property
+    def fits(self) -> bool:
+        return self.build is not None and not self.limits.excess(self.choice)
+
+    def _row(self, candidate: Candidate) -> dict[str, Any]:
+        cycles, loss = asdict(candidate.cycles), candidate.loss
+        return {
+            **candidate.keys,
+            **candidate.area,
+            **{f"{kind}_cycles": count for kind, count in cycles.items()},
+            "mhz": candidate.mhz,
+            "latency_us": candidate.microseconds(self.limits.latency),
+            **{
+                key: value
+                for key, value in asdict(loss).items()
+                if key.startswith(("loss", "bler"))
+            },
+            "within_limits": not self.limits.excess(candidate),
+            "built": any(candidate is build.measured for build in self.builds),
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        front = on_front(self.candidates, self.limits.latency)
+        return [
+            {**self._row(candidate), "on_front": is_on}
+            for candidate, is_on in zip(self.candidates, front, strict=True)
+        ]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "fits": self.fits,
+            "device": self.limits.device.name,
+            "latency": self.limits.latency,
+            "operating_point": self.point.as_dict(),
+            **self._row(self.choice),
+            "fmax_mhz": self.build and self.build.synthesis.fmax_mhz,
+            "front": [row for row in self.rows() if row.pop("on_front")],
+        }
+
+
+def _simulate(candidate: Candidate, frames: SignalFrames) -> Latency:
+    rtl, fixed = (open_engine(candidate.design, name).decode(frames) for name in ("rtl", "fixed"))
+    for name, expected in fixed.arrays().items():
+        if not np.array_equal(getattr(rtl, name), expected):
+            raise CheckError(f"with {candidate}, the Verilog and the model differ in {name}")
+    assert rtl.cycles is not None
+    return Latency.of(rtl.cycles, candidate.cycles.worst)
+
+
+def _corrected(estimates: Sequence[Candidate], builds: Sequence[Build]) -> list[Candidate]:
+    """What was built as it was measured, and the rest scaled by the last build's errors."""
+    if not builds:
+        return list(estimates)
+    guess, real = builds[-1].estimated, builds[-1].measured
+    measured = {build.measured.design: build.measured for build in builds}
+
+    def scaled(each: Candidate) -> Candidate:
+        area = {
+            resource: round(amount * (real.area[resource] + 1) / (guess.area[resource] + 1))
+            for resource, amount in each.area.items()
+        }
+        mean = round(each.cycles.mean * real.cycles.mean / guess.cycles.mean, 1)
+        p99 = round(each.cycles.p99 * real.cycles.p99 / guess.cycles.p99, 1)
+        worst = each.cycles.worst
+        cycles = Latency(min(mean, worst), min(p99, worst), worst)
+        return replace(each, area=area, cycles=cycles, mhz=real.mhz)
+
+    return [measured.get(each.design) or scaled(each) for each in estimates]
+
+
+def _next_to_build(candidates: Sequence[Candidate], limits: Limits) -> Candidate | None:
+    if chosen := choose(candidates, limits):
+        return chosen
+    near = closest(candidates, limits)
+    excess = limits.excess(near)
+    is_certain = "latency" in excess and limits.latency == "worst"
+    return None if is_certain or max(excess.values()) > _DOUBT else near
+
+
+def _is_final(built: Candidate, candidates: Sequence[Candidate], limits: Limits) -> bool:
+    """A build that holds is kept, unless the corrected estimates allow fewer errors."""
+    best = choose(candidates, limits) or built
+    return not limits.excess(built) and built.loss.loss_db <= best.loss.loss_db + SAME_LOSS_DB
+
+
+def fit(
+    design: Design,
+    device: str,
+    *,
+    max_luts: int | None = None,
+    max_latency_us: float | None = None,
+    latency: str = "worst",
+    mhz: float | None = None,
+    route: bool = False,
+    native: bool = False,
+    study: Study | None = None,
+    activity: Callable[[], AbstractContextManager[Progress]] = lambda: nullcontext(silent),
+) -> Fit:
+    """Choose lanes, decoders, elimination stages and the pattern budget. See `Fit.fits`.
+
+    Latency is taken at `mhz`. With `route`, a lower routed clock rate takes its place.
+    `activity` opens the display on which the tools show their progress.
+    """
+    study, limits = study or Study(), Limits(find_device(device), max_luts, max_latency_us, latency)
+    family = limits.device.family
+    clock, model = target_clock(family, mhz), CostModel.stored(family)
+    if route and not family.router:
+        raise InputError(f"{device} cannot be routed with open tools; leave out --route")
+    for name in ("yosys", *([str(family.router)] if route else [])):
+        Tool(name, native).require()
+
+    estimates, builds = [], list[Build]()
+    with study.meter(design, _RESOLUTION_DB) as meter:
+        rng = np.random.default_rng(study.seed)
+        frames = draw_frames(design, study.channel, meter.point.target_snr_db, TIMING_FRAMES, rng)
+        for budgeted in budgets(design):
+            label = f"at most {budgeted.max_patterns:,} patterns"
+            loss, work = (
+                meter.measure(budgeted, label),
+                open_engine(budgeted, "fixed").decode(frames),
+            )
+            study.say(f"With {label}: loss {loss}")
+            estimates += [
+                Candidate(each, model.estimate(each), estimate_latency(each, work), clock, loss)
+                for each in architectures(budgeted)
+            ]
+        candidates = estimates
+        while len(builds) < _BUILDS and (chosen := _next_to_build(candidates, limits)):
+            if any(chosen is build.measured for build in builds):
+                break
+            study.say(f"Building {chosen}")
+            with activity() as step:
+                built = synthesise(
+                    chosen.design, device, route=route, mhz=clock, native=native, progress=step
+                )
+                step("simulating the Verilog")
+                cycles, rate = _simulate(chosen, frames), min(clock, built.fmax_mhz or clock)
+            measured = replace(chosen, area=built.area, cycles=cycles, mhz=rate)
+            estimated = next(each for each in estimates if each.design == chosen.design)
+            builds.append(Build(estimated, measured, built))
+            candidates = _corrected(estimates, builds)
+            if _is_final(measured, candidates, limits):
+                break
+    confirmed = [build.measured for build in builds]
+    missed = [each for each in candidates if limits.excess(each)]
+    choice = choose(confirmed, limits) or closest(missed, limits)
+    return Fit(design, limits, meter.point, tuple(candidates), tuple(builds), choice)

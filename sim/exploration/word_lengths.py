@@ -1,0 +1,150 @@
+"""The search for the cheapest formats within a loss budget."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+from nomajd.hw.synth.cost import CostModel
+from nomajd.hw.synth.tools import Progress
+from nomajd.model.design import Design
+from nomajd.model.errors import CheckError
+from nomajd.sim.exploration.loss import Loss, LossMeter
+from nomajd.sim.exploration.moves import (
+    Move,
+    all_moves,
+    describe,
+    formats_of,
+    widened,
+    with_formats,
+)
+
+# Narrow words can hide that a codeword is sure. That costs time, which the loss does not show.
+MAX_SLOWDOWN = 1.5
+
+_WIDENINGS = 3
+# Frames of each attempt to confirm, over those of the search.
+_CONFIRMATION_FRAMES = (1.5, 3, 3, 3)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One measured candidate. `outcome` is kept, rejected, confirmed or refuted."""
+
+    change: str
+    design: Design
+    area: dict[str, int]
+    loss: Loss
+    outcome: str = "rejected"
+
+
+class WordLengthSearch:
+    """Takes bits away one at a time: first those that seem free, then the best bargains."""
+
+    def __init__(
+        self, meter: LossMeter, model: CostModel, budget_db: float, progress: Progress
+    ) -> None:
+        self._meter, self._model, self._budget, self._progress = meter, model, budget_db, progress
+        self.trials: list[Trial] = []
+        self._path: list[Trial] = []
+
+    def _try(self, design: Design, change: str) -> Trial:
+        loss = self._meter.measure(design, change, give_up_db=self._budget)
+        self.trials.append(Trial(change, design, self._model.estimate(design), loss))
+        return self.trials[-1]
+
+    def _try_move(self, move: Move) -> Trial | None:
+        design = self._path[-1].design
+        old = formats_of(design)
+        new = move.apply(old)
+        return self._try(with_formats(design, new), describe(old, new)) if new else None
+
+    def _keep(self) -> None:
+        trial = self.trials[-1] = replace(self.trials[-1], outcome="kept")
+        self._path.append(trial)
+        self._progress(f"{trial.area['luts']:>7,} cells, loss {trial.loss}: {trial.change}")
+
+    def _is_allowed(self, trial: Trial) -> bool:
+        fast = not self._path or trial.loss.teps <= MAX_SLOWDOWN * self._path[0].loss.teps
+        return fast and trial.loss.loss_high_db <= self._budget
+
+    def _start(self, design: Design) -> None:
+        trial = self._try(design, "as given")
+        for _ in range(_WIDENINGS):
+            if not self._is_allowed(trial):
+                wider = with_formats(design, widened(formats_of(trial.design)))
+                trial = self._try(wider, "every signal wider")
+        if not self._is_allowed(trial):
+            raise CheckError(
+                f"no formats can be shown to stay within {self._budget:g} dB: much wider ones "
+                f"still lose {trial.loss} on {trial.loss.frames:,} frames; raise --max-loss-db, "
+                "or --max-frames if it limits the frames"
+            )
+        self._keep()
+
+    def _saving(self, move: Move) -> float:
+        design = self._path[-1].design
+        new = move.apply(formats_of(design))
+        cheaper = with_formats(design, new) if new else design
+        return self._model.price(design) - self._model.price(cheaper)
+
+    def _take_free_bits(self) -> dict[Move, float]:
+        """All signals give a bit in turn. Returns what the next bit of each would lose."""
+        start = self._path[0].loss
+        # Bits that only seem free add up, so half of the room is held back for the bargains.
+        ceiling = start.loss_db + (self._budget - start.loss_high_db) / 2
+        waiting = deque(sorted(all_moves(self._path[0].design), key=self._saving, reverse=True))
+        rises = {}
+        while waiting:
+            move = waiting.popleft()
+            if trial := self._try_move(move):
+                now, loss = self._path[-1].loss, trial.loss
+                rise = loss.loss_db - max(now.loss_db, start.loss_db)
+                is_free = rise <= now.deviation_db and loss.loss_db <= ceiling
+                if is_free and self._is_allowed(trial):
+                    self._keep()
+                    waiting.append(move)
+                else:
+                    rises[move] = max(rise, now.deviation_db / 2)
+        return rises
+
+    def _take_bargains(self, rises: dict[Move, float]) -> None:
+        while rises:
+            move = max(rises, key=lambda move: self._saving(move) / rises[move])
+            rise, now = rises.pop(move), self._path[-1].loss
+            is_hopeful = now.loss_db + rise <= self._budget and self._saving(move) > 0
+            if is_hopeful and (trial := self._try_move(move)) and self._is_allowed(trial):
+                self._keep()
+                # One bit less roughly doubles the rise, and may well do more.
+                rises[move] = 2 * max(trial.loss.loss_db - now.loss_db, now.deviation_db / 2)
+
+    def _retreat(self, step: int, refuted: Loss) -> int:
+        """The latest step that should hold on twice the frames, given how this one failed."""
+        excess = refuted.loss_high_db - refuted.deviation_db / 3 - self._budget
+        aim = self._path[step].loss.loss_db - excess
+        safer = (i for i in range(step + 1) if self._path[i].loss.loss_db <= aim)
+        return max(safer, default=step // 2)
+
+    def _confirm(self, most_frames: int) -> Trial:
+        """The search favours lucky candidates, so its winner is measured again on fresh frames."""
+        step = len(self._path) - 1
+        for attempt, scale in enumerate(_CONFIRMATION_FRAMES):
+            frames = min(round(scale * self._meter.frames), most_frames)
+            # A table that shrinks out of block RAM can make a later step the dearer one.
+            step = min(range(step, -1, -1), key=lambda i: self._model.price(self._path[i].design))
+            winner = self._path[step]
+            loss = self._meter.confirm(winner.design, frames, attempt)
+            holds = loss.loss_high_db <= self._budget
+            outcome = "confirmed" if holds else "refuted"
+            self.trials.append(replace(winner, change=f"step {step}", loss=loss, outcome=outcome))
+            self._progress(f"Step {step} is {outcome} on {frames:,} fresh frames: loss {loss}")
+            if holds:
+                return self.trials[-1]
+            step = step // 2 if attempt else self._retreat(step, loss)
+        raise CheckError(
+            f"no formats held on fresh frames: the last lost {loss}, and the budget is "
+            f"{self._budget:g} dB; raise --max-loss-db, or start from wider formats"
+        )
+
+    def run(self, design: Design, most_frames: int) -> Trial:
+        self._start(design)
+        self._take_bargains(self._take_free_bits())
+        return self._confirm(most_frames)
