@@ -174,7 +174,7 @@ def test_a_silent_or_unplugged_port_ends_in_an_error():
     os.close(host_end)
     with SimulatedBoard(TINY) as board:
         engine = BoardEngine(TINY, board.port)
-    with closing(engine), pytest.raises(ToolError, match="serial port .* failed"):
+    with closing(engine), pytest.raises(ToolError, match=r"serial port .* failed"):
         engine.decode(sample_frames(TINY, 1, snr_db=8))
 
 
