@@ -24,6 +24,7 @@ _COSTS = {
 _MODULE = re.compile(r"module \\?([^\s(]+)")
 _SOURCE_LINE = re.compile(re.escape(VERILOG) + r":(\d+)")
 _WRAPPERS = re.compile(r"^shell\.core\.|^shell\.(?=.)")
+_DUPLICATE_MARK = re.compile(r"\$\d+")
 
 Cell = dict[str, Any]
 
@@ -152,7 +153,7 @@ class Netlist:
         owner = self._owners.get(self._driver.get(bits[index], ""), "shell")
         names = self._aliases.get(bits[index], [])
         best = min(names, key=lambda n: (n.rpartition(".")[0] != owner, len(n)), default=None)
-        return best and _short(best)
+        return best and _DUPLICATE_MARK.sub("", _short(best))
 
     def _origin(self, cell: str) -> str:
         """nextpnr names its cells by adding to the names of ours."""
