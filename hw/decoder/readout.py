@@ -88,7 +88,7 @@ class Readout(wiring.Component):
             m.d.sync += position.eq(Mux(is_last, 0, position + 1))
         found = register(m, "found", slots.read(Cat(position, read)))
         low, sign = wire(m, "low", one_hot(found[:-1][:3], 8)), found[-1]
-        high = register(m, "high", one_hot(found[3:-1], -(-n // 8)))
+        high = register(m, "high", one_hot(found[:-1][3:], -(-n // 8)))
 
         words = [Cat(rival, flip) for rival, flip in zip(rivals, difference, strict=True)]
         parts = [register(m, f"part{i}", select_hot(low, words[i : i + 8])) for i in range(0, n, 8)]
