@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from nomajd.hw.boards.project import OUTPUT, Project
 from nomajd.hw.synth.devices import XC7
-from nomajd.hw.synth.steps import LOGIC_CELLS, REPORT
+from nomajd.hw.synth.steps import LOGIC_CELLS, REPORT, nextpnr_stages
 from nomajd.hw.synth.tools import Progress, Tool, cached_step
 from nomajd.hw.tops import cached_verilog
 from nomajd.model.errors import CheckError, ToolError
@@ -54,8 +54,8 @@ def _lay_out(sources: dict[str, str], folder: Path) -> None:
 
 
 def _run(tool: Tool, arguments: list[str], folder: Path, progress: Progress) -> None:
-    progress(f"{tool.name}: starting")
-    tool.run(arguments, folder, lambda line: progress(f"{tool.name}: {line[:60]}"))
+    progress(f"{tool.name}: running")
+    tool.run(arguments, folder, nextpnr_stages(progress))
 
 
 def _check_fit(project: Project, log: Path) -> None:
