@@ -34,6 +34,8 @@ def convert(component: Any, name: str) -> str:
     modules = rf"(?m)^(module |  )\\({name}\.\S+) (?=\(| \S+ +\()"
     text = re.sub(modules, lambda found: found[1] + _plain(found[2]), text)
     text = re.sub(r"\\\$auto\$verilog_backend\S+ ", "wake_at_time_0", text)
+    # Yosys takes a net called `x[1]`, which is an element of an array, for bit 1 of the net `x`.
+    text = re.sub(r"\\\S+\[\S+ ", lambda found: re.sub(r"\[(\d+)\]", r".\1", found[0]), text)
     # Each operator states its own signs, and a signed net would index a memory from below 0.
     text = re.sub(r"(?m)^(  (?:wire|reg|input|output)) signed ", r"\1 ", text)
     # Verilog has no empty vector, and nothing reads these zero-width signals.
