@@ -153,10 +153,12 @@ class Runner:
     def _steps(self, running: list[_RunningJob]) -> Iterator[tuple[list[_RunningJob], str]]:
         """Keep the workers busy until every job ends, and say how far they are after each wait."""
         pending: dict[Future[Sums], tuple[_RunningJob, Batch]] = {}
+        window = 1
         while running := [each for each in running if each.share < 1]:
-            window = self._workers.window()
-            status = f"{running[0].job.label}: {running[0].frames:,} frames"
-            yield running, status if window else "waiting for a worker to join"
+            had_workers, window = window, self._workers.window()
+            if had_workers and not window:
+                self._console.print("Waiting for a worker to join the scheduler.")
+            yield running, f"{running[0].job.label}: {running[0].frames:,} frames"
             while len(pending) < window and (ready := [each for each in running if each.has_batch]):
                 # Spreading over jobs wastes the fewest batches beyond a job's end.
                 chosen = min(ready, key=lambda each: each.under_way)

@@ -4,8 +4,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Protocol
 
 import loky
@@ -74,6 +75,19 @@ def _follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _interrupt_held() -> Iterator[None]:
+    """A worker that starts in here inherits the hold, so Ctrl-C cannot break its imports."""
+    if os.name != "posix":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class _LocalWorkers:
     def __init__(self, count: int) -> None:
         self._count = count
@@ -88,12 +102,13 @@ class _LocalWorkers:
         return 2 * self._count
 
     def submit(self, function: BatchFunction, batch: Batch) -> Future[Sums]:
-        try:
-            return self._pool.submit(function, batch)
-        except loky.BrokenProcessPool:
-            self.close()
-            self._pool = self._start()
-            return self._pool.submit(function, batch)
+        with _interrupt_held():
+            try:
+                return self._pool.submit(function, batch)
+            except loky.BrokenProcessPool:
+                self.close()
+                self._pool = self._start()
+                return self._pool.submit(function, batch)
 
     def was_lost(self, error: BaseException) -> bool:
         return isinstance(error, loky.BrokenProcessPool)

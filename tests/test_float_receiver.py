@@ -44,26 +44,28 @@ def detect(frames, soft, user, detector):
     return metric[:, x[:, user] == 1].max(axis=1) - metric[:, x[:, user] == -1].max(axis=1)
 
 
-def algorithm_2(design, frame, in_turn=False):
+def algorithm_2(design, frame, as_reference=False):
     """One frame's bits, confidence, patterns and decoding passes.
 
-    With `in_turn` each user is detected after the one before it has been decoded.
+    `as_reference` is max-log as the independent implementation ran it: with Eq. (12), and with
+    each user detected after the one before it has been decoded.
     """
     rules, decoder = design.receiver, FloatEngine(design)
     users, n = design.interleavers.shape
+    equation_12 = rules.detector == "pic" or as_reference
     soft, llr = np.zeros((1, users, n)), np.zeros((users, n))
     bits, confidence = np.full((users, design.code.k), 2, np.uint8), np.zeros(users)
     teps, iterations, decoding = np.zeros(users), 0, not rules.switch
     for t in range(1, rules.max_iterations + 1):
         decoding |= t > users or t == rules.max_iterations
-        prior, bits_before = soft if in_turn else soft.copy(), bits.copy()
+        prior, bits_before = soft if as_reference else soft.copy(), bits.copy()
         active = (confidence < design.decoder.stop_probability) | (not rules.skip_sure)
         for u in np.flatnonzero(active):
             fresh = detect(frame, prior, u, rules.detector)[0]
             if t > 1 and rules.dsc in ("always", "always" if decoding else "switch_off"):
                 mean = rules.beta * np.tanh(fresh / 2) + (1 - rules.beta) * np.tanh(llr[u] / 2)
                 fresh = 2 * np.arctanh(mean)
-            llr[u], soft[0, u] = fresh, np.tanh(fresh / 2)
+            llr[u], soft[0, u] = fresh, np.tanh(fresh / 2) * equation_12
             if decoding:
                 result = decoder.decode(LlrFrames(llr[None, u, design.interleavers[u]]))
                 bits[u], confidence[u] = result.bits[0], result.confidence[0]
@@ -71,7 +73,8 @@ def algorithm_2(design, frame, in_turn=False):
                 output = result.llr[0, np.argsort(design.interleavers[u])]
                 output -= fresh * (rules.feedback == "extrinsic")
                 gamma = confidence[u] if rules.combiner else 1
-                soft[0, u] = gamma * np.tanh(output / 2) + (1 - gamma) * soft[0, u]
+                blend = gamma * np.tanh(output / 2) + (1 - gamma) * soft[0, u]
+                soft[0, u] = blend if equation_12 else np.tanh(gamma * output / 2)
         if decoding:
             iterations += 1
             all_sure = (confidence >= design.decoder.stop_probability).all()
@@ -83,7 +86,7 @@ def algorithm_2(design, frame, in_turn=False):
                 break
         elif rules.adaptive:
             judged = np.abs(llr[:, : -(-n // 2)]) < rules.weak_llr
-            decoding = (judged.sum(axis=1) <= rules.weak_share * judged.shape[1]).all()
+            decoding = (judged.sum(axis=1) <= rules.weak_share * judged.shape[1]).any()
     return bits, confidence, teps, iterations
 
 
@@ -95,7 +98,7 @@ def algorithm_2(design, frame, in_turn=False):
         {"algorithm": "paper", "switch": False, "combiner": False},
         {"algorithm": "paper", "skip_sure": True},
         {"algorithm": "tuned", "adaptive": False, "skip_sure": False},
-        {"algorithm": "tuned", "adaptive": True, "weak_llr": 1.0, "weak_share": 0.6},
+        {"algorithm": "tuned", "adaptive": True, "weak_llr": 2.0, "weak_share": 0.3},
         {"algorithm": "tuned", "skip_sure": True, "code": "bch_15_5"},
         {"algorithm": "tuned", "max_iterations": 2},
         {"algorithm": "maxlog", "skip_sure": False},
@@ -171,11 +174,15 @@ def reference_setup(row):
     return design.override(decoder), channel
 
 
+def sampling_error(rates, name, frames, row):
+    """Four standard errors of the difference, and the reference's rounding."""
+    error = (getattr(rates, f"{name}_high") - getattr(rates, f"{name}_low")) / 3.92
+    return 4 * error * np.sqrt(1 + frames / int(row["frames"])) + 0.005 * float(row[name])
+
+
 def assert_agrees(rates, iterations, frames, row):
-    """Within four standard errors of the difference, and the reference's rounding."""
     for name in ("ber", "bler"):
-        error = (getattr(rates, f"{name}_high") - getattr(rates, f"{name}_low")) / 3.92
-        allowed = 4 * error * np.sqrt(1 + frames / int(row["frames"])) + 0.005 * float(row[name])
+        allowed = sampling_error(rates, name, frames, row)
         assert getattr(rates, name) == pytest.approx(float(row[name]), abs=allowed)
     if row["iterations"]:
         assert iterations == pytest.approx(float(row["iterations"]), rel=0.05)
@@ -188,10 +195,9 @@ def reference_rows(*receivers):
     return [pytest.param(row, id="-".join(list(row.values())[:7])) for row in chosen]
 
 
-@pytest.mark.parametrize("row", reference_rows("genie", "sic", "ml", "jd_paper", "jd_tuned"))
-def test_agrees_with_the_independent_implementation(row):
+def measured(row):
     design, channel = reference_setup(row)
-    (point,) = simulate(
+    run = simulate(
         design,
         float(row["snr_db"]),
         receivers=row["receiver"].partition("_")[0],
@@ -199,17 +205,28 @@ def test_agrees_with_the_independent_implementation(row):
         channel=channel,
         frames=int(row["frames"]) // (1 if ALL_POINTS else 4),
         workers=1,
-    ).points
+    )
+    return run.points[0]
+
+
+@pytest.mark.parametrize("row", reference_rows("genie", "sic", "ml", "jd_paper", "jd_tuned"))
+def test_agrees_with_the_independent_implementation(row):
+    point = measured(row)
     assert_agrees(point, point.iterations, point.frames, row)
 
 
 @pytest.mark.parametrize("row", reference_rows("jd_maxlog"))
+def test_maxlog_is_no_worse_than_the_independent_implementation(row):
+    point = measured(row)
+    assert point.bler <= float(row["bler"]) + sampling_error(point, "bler", point.frames, row)
+
+
+@pytest.mark.parametrize("row", reference_rows("jd_maxlog"))
 def test_maxlog_taken_in_turn_agrees_with_the_independent_implementation(row):
-    """Its iteration counts are those of users decoded in turn, where ours run side by side."""
     design, channel = reference_setup(row)
     count = 3000 if ALL_POINTS else 600
     frames = draw_frames(design, channel, float(row["snr_db"]), count, np.random.default_rng(6))
-    outcomes = [algorithm_2(design, frames[i : i + 1], in_turn=True) for i in range(count)]
+    outcomes = [algorithm_2(design, frames[i : i + 1], as_reference=True) for i in range(count)]
     bits, _, _, iterations = map(np.array, zip(*outcomes, strict=True))
     rates = Rates.of(tally(frames.bits, Decisions(bits, 0, 0)), design.code.k)
     assert_agrees(rates, iterations.mean(), count, row)

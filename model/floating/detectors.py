@@ -35,7 +35,7 @@ def front_end(
 
 @kernel
 def pic(matched: NDArray, coupling: NDArray, prior: NDArray, work: NDArray, llr: NDArray) -> None:
-    """Eq. (9) and (10): cancel the others' mean symbols, and take what is left as Gaussian."""
+    """Eq. (9) and (10) on prior beliefs: cancel the others' means, take the rest as Gaussian."""
     users, n = matched.shape
     residual, variance = work[0, 0], work[1, 0]
     for u in range(users):
@@ -57,12 +57,11 @@ def pic(matched: NDArray, coupling: NDArray, prior: NDArray, work: NDArray, llr:
 def maxlog(
     matched: NDArray, coupling: NDArray, prior: NDArray, work: NDArray, llr: NDArray
 ) -> None:
-    """The best of the 2^users symbol combinations with each bit, less the user's own prior."""
+    """The best of the 2^users symbol combinations with each bit, less the user's own prior LLR."""
     users, n = matched.shape
-    best, half_prior, metric = work[:2], work[2], work[3, 0]
+    best, metric = work[:2], work[2, 0]
     for u in range(users):
         for i in range(n):
-            half_prior[u, i] = math.log(prior[0, u, i] / prior[1, u, i]) / 2
             best[0, u, i] = best[1, u, i] = -np.inf
     for bits in range(1 << users):
         overlap = 0.0
@@ -73,11 +72,11 @@ def maxlog(
         for u in range(users):
             symbol = 1 - 2 * ((bits >> u) & 1)
             for i in range(n):
-                metric[i] += symbol * (matched[u, i] + half_prior[u, i])
+                metric[i] += symbol * (matched[u, i] + prior[u, i] / 2)
         for u in range(users):
             side = best[(bits >> u) & 1, u]
             for i in range(n):
                 side[i] = max(side[i], metric[i])
     for u in range(users):
         for i in range(n):
-            llr[u, i] = best[0, u, i] - best[1, u, i] - 2 * half_prior[u, i]
+            llr[u, i] = best[0, u, i] - best[1, u, i] - prior[u, i]

@@ -60,7 +60,8 @@ class State(NamedTuple):
     work: NDArray
     llr: NDArray  # detector output, after the DSC
     belief: NDArray  # the same, as probabilities
-    prior: NDArray  # belief fed back to the detector
+    prior: NDArray  # belief fed back to the PIC
+    prior_llr: NDArray  # fed back to the max-log detector
     posterior: NDArray
     codeword: NDArray
     sure: NDArray
@@ -71,10 +72,11 @@ class State(NamedTuple):
         return cls(
             matched=np.zeros((users, n)),
             coupling=np.zeros((users, users)),
-            work=np.zeros((4, users, n)),
+            work=np.zeros((3, users, n)),
             llr=np.zeros((users, n)),
             belief=np.zeros((2, users, n)),
             prior=np.zeros((2, users, n)),
+            prior_llr=np.zeros((users, n)),
             posterior=np.zeros(n),
             codeword=np.zeros(n, np.uint8),
             sure=np.zeros(users, np.bool_),
@@ -107,26 +109,29 @@ def _feed_back_detector(state: State, user: int) -> None:
 
 
 @kernel
-def _feed_back_decoder(state: State, user: int, gamma: float, extrinsic: bool) -> None:
-    """The decoding combiner."""
+def _feed_back_decoder(state: State, user: int, gamma: float, schedule: Schedule) -> None:
+    """The decoding combiner. The max-log detector would count its own output twice in Eq. (12)."""
     for i in range(len(state.posterior)):
-        decoded = state.posterior[i] - (state.llr[user, i] if extrinsic else 0.0)
-        state.prior[0, user, i], state.prior[1, user, i] = _mix(
-            decoded, gamma, state.belief[0, user, i], state.belief[1, user, i]
-        )
+        decoded = state.posterior[i] - (state.llr[user, i] if schedule.extrinsic else 0.0)
+        if schedule.maxlog:
+            state.prior_llr[user, i] = gamma * decoded
+        else:
+            state.prior[0, user, i], state.prior[1, user, i] = _mix(
+                decoded, gamma, state.belief[0, user, i], state.belief[1, user, i]
+            )
 
 
 @kernel
 def _good_enough(llr: NDArray, schedule: Schedule) -> bool:
-    """The adaptive switch: no user has too many weak LLRs in the first half of the frame."""
+    """The adaptive switch: some user has few weak LLRs in the first half of the frame."""
     users, n = llr.shape
     for user in range(users):
         weak = 0
         for i in range((n + 1) // 2):
             weak += abs(llr[user, i]) < schedule.weak_llr
-        if weak > schedule.weak_limit:
-            return False
-    return True
+        if weak <= schedule.weak_limit:
+            return True
+    return False
 
 
 @kernel
@@ -143,11 +148,12 @@ def _iterate(
     """Run one frame's passes, and return how many of them decoded."""
     users, n = codewords.shape
     state.prior[:] = 0.5
+    state.prior_llr[:] = 0.0
     state.sure[:] = False
     passes_off, iterations, unsure = schedule.passes_off, 0, users
     for done in range(schedule.passes):
         if schedule.maxlog:
-            maxlog(state.matched, state.coupling, state.prior, state.work, state.llr)
+            maxlog(state.matched, state.coupling, state.prior_llr, state.work, state.llr)
         else:
             pic(state.matched, state.coupling, state.prior, state.work, state.llr)
         decoding = done >= passes_off
@@ -169,7 +175,7 @@ def _iterate(
                 changed |= codewords[user, i] != state.codeword[i]
                 codewords[user, i] = state.codeword[i]
             gamma = confidence[user] if schedule.combiner else 1.0
-            _feed_back_decoder(state, user, gamma, schedule.extrinsic)
+            _feed_back_decoder(state, user, gamma, schedule)
 
         if not decoding:
             if schedule.adaptive and _good_enough(state.llr, schedule):
