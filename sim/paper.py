@@ -134,7 +134,7 @@ EXPERIMENTS = {
         tuple(Setup("ebch_64_16", 6, users, tuple(range(-4, 25, 2))) for users in (2, 4, 5)),
         ("sic", "jd", "genie"),
         ("ber", "iterations", "teps"),
-        frames=200_000,
+        frames=100_000,
         channel=Channel("rayleigh"),
     ),
 }

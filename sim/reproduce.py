@@ -18,7 +18,7 @@ from nomajd.sim.runs import csv_text
 from nomajd.sim.transfer import Transfer
 
 FORMAT = 1
-FULL_ERRORS = 4000
+FULL_ERRORS = 3000
 QUICK_SHARE = 10  # a quick run has a tenth of the frames and errors
 
 
