@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+import numpy as np
+
 from nomajd.hw.boards.bitstream import Bitstream, lacks_vivado, make_bitstream
 from nomajd.hw.boards.project import OUTPUT, Project
 from nomajd.hw.bundle.core import DEFAULT_MHZ, core_files
@@ -10,21 +12,31 @@ from nomajd.hw.bundle.folder import check_folder, write_folder
 from nomajd.hw.synth.flow import DEFAULT_SEED
 from nomajd.hw.synth.tools import Progress, silent
 from nomajd.hw.tops import design_for
+from nomajd.hw.traffic import Request, expected_response
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError, ToolError
 from nomajd.sim.stimulus import stimulus
 
 TESTBENCH_FRAMES = 12
+_SHORT_SEARCH = 2000
 _MAX_MHZ = 1000
 
 Folder = str | os.PathLike[str]
 
 
+def _testbench_request(design: Design, top: str) -> Request:
+    """The first frames without a long search, which would take Icarus minutes."""
+    drawn = stimulus(design_for(design, top), top, 3 * TESTBENCH_FRAMES)
+    status = expected_response(design, top, drawn.request).status
+    teps = status.get("teps", np.zeros_like(status["id"])).sum(axis=(1, 2))
+    quickest = np.argsort(np.maximum(teps, _SHORT_SEARCH), kind="stable")[:TESTBENCH_FRAMES]
+    return drawn.take(np.sort(quickest)).request
+
+
 def _core_files(design: Design, top: str, mhz: int) -> dict[str, str]:
     if not 1 <= mhz <= _MAX_MHZ:
         raise InputError(f"the clock must be from 1 to {_MAX_MHZ} MHz, not {mhz}")
-    request = stimulus(design_for(design, top), top, TESTBENCH_FRAMES).request
-    return core_files(design, top, request, mhz)
+    return core_files(design, top, _testbench_request(design, top), mhz)
 
 
 def _board_files(project: Project) -> dict[str, str]:
