@@ -77,7 +77,9 @@ class ReceiverSettings(Section):
     )
     detector: Literal["pic", "maxlog"] = _by_algorithm("detector", '"pic" or "maxlog"')
     switch: bool = _by_algorithm("switch", "run one pass for each user before decoding starts")
-    adaptive: bool = _by_algorithm("adaptive", "start decoding sooner once some user's LLRs are good")
+    adaptive: bool = _by_algorithm(
+        "adaptive", "start decoding sooner once some user's LLRs are good"
+    )
     weak_llr: float = Field(7.5, gt=0, le=64, description="adaptive: a smaller LLR counts as weak")
     weak_share: float = Field(
         0.25, ge=0, le=1, description="adaptive: the share of weak LLRs that still counts as good"

@@ -1,15 +1,10 @@
 """The rtl engine: the generated Verilog under Verilator, with its frame loop in C++."""
 
 import ctypes
-import os
-import shutil
-import tempfile
-from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from filelock import FileLock
 from numpy.typing import NDArray
 
 from nomajd.hw.latency import worst_case_cycles
@@ -20,16 +15,9 @@ from nomajd.model.design import Design
 from nomajd.model.errors import CheckError
 from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.frames import Frames, Results
-from nomajd.model.storage import cache_dir, digest, replacing
-from nomajd.sim.verilator import run_verilator
+from nomajd.sim.library import build_library
 
 _HARNESS = Path(__file__).with_name("harness.cpp")
-_OPTIONS = [
-    *("--cc", "--exe", "--build", "--prefix", "Vcore", "-o", "core.so"),
-    *("-O3", "--x-assign", "fast", "--x-initial", "fast", "--no-assert", "-Wno-lint", "-Wno-fatal"),
-    *("-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"),
-    *("-MAKEFLAGS", "OPT_FAST=-O1 OPT_SLOW=-O0 OPT_GLOBAL=-O0"),
-]
 _FAULTS = {1: "hung", 2: "put tlast on the wrong beat", 3: "gave output that was not asked for"}
 
 
@@ -48,29 +36,13 @@ class Run(NamedTuple):
         return self.last_clock - self.first_clock + 1
 
 
-def _build(verilog: str, module: str) -> Path:
-    key = digest(verilog, _HARNESS.read_text(), *_OPTIONS, version("verilator"))
-    library = cache_dir("rtl") / f"{key}.so"
-    with FileLock(library.with_suffix(".lock")):
-        if not library.exists():
-            # make cannot cope with spaces in paths, so the build stays out of the user's folders.
-            with tempfile.TemporaryDirectory() as name, replacing(library) as scratch:
-                folder = Path(name)
-                (folder / "core.v").write_text(verilog)
-                shutil.copy(_HARNESS, folder)
-                sources = ["--top-module", module, "core.v", _HARNESS.name]
-                run_verilator([*_OPTIONS, "-j", str(os.cpu_count() or 1), *sources], folder)
-                shutil.copy(folder / "obj_dir" / "core.so", scratch)
-    return library
-
-
 class RtlCore:
     """One top, compiled once and cached. `verilog` replaces the generated text, ports unchanged."""
 
     def __init__(self, design: Design, top: str, verilog: str | None = None) -> None:
         self._ports, self._top = ports(design, top), top
         self._patience = 2 * worst_case_cycles(design, top)
-        library = _build(verilog or cached_verilog(design, top), design.name)
+        library = build_library(verilog or cached_verilog(design, top), design.name, _HARNESS)
         self._run_frames = ctypes.CDLL(str(library)).run_frames
         self._run_frames.argtypes = [*[ctypes.c_int64] * 3, *[ctypes.c_void_p] * 4]
 

@@ -52,13 +52,15 @@ class PatternWalker(wiring.Component):
         # A level that the weight does not use holds rank k.
         ranks = {level: Signal(shapes.rank, name=f"rank{level}") for level in range(1, order)}
         bounds = {**ranks, order: Const(k, shapes.rank)}
+        # The ranks again, one-hot: a binary index would make the level's test too slow.
+        pointers = {i: Signal(k, name=f"pointer{i}", init=1 << i) for i in ranks}
         room_shape = range(2 << shapes.flipped.width)
         rooms = [Signal(room_shape, name=f"room{i}", reset_less=True) for i in range(order)]
         slack, level = Signal(shapes.flipped, reset_less=True), Signal(range(order + 1))
 
         spare, can_advance = {}, {}
         for i, rank in ranks.items():
-            following = register(m, f"following{i}", select(rank, [*self.basis[1:], 0]))
+            following = register(m, f"following{i}", select_hot(pointers[i], [*self.basis[1:], 0]))
             is_free = register(m, f"is_free{i}", rank + 1 < bounds[i + 1])
             spare[i] = register(m, f"spare{i}", rooms[i] - following)
             can_advance[i] = register(m, f"has_gap{i}", is_free) & ~spare[i][-1]
@@ -109,12 +111,15 @@ class PatternWalker(wiring.Component):
                 for i, rank in ranks.items():
                     with m.Elif(can_advance[i]):
                         m.d.sync += [rank.eq(rank + 1), slack.eq(spare[i])]
-                        m.d.sync += [ranks[below].eq(below) for below in range(1, i)]
+                        m.d.sync += pointers[i].eq(pointers[i] << 1)
+                        for below in range(1, i):
+                            m.d.sync += [ranks[below].eq(below), pointers[below].eq(1 << below)]
                         m.d.sync += [loading.eq(1), level.eq(i)]
                 with m.Else():
                     m.d.sync += self.ends.eq(1)
 
         with m.If(self.start):
             m.d.sync += [rank.eq(Mux(i < self.weight, i, k)) for i, rank in ranks.items()]
+            m.d.sync += [pointer.eq(pointer.init) for pointer in pointers.values()]
             m.d.sync += [slack.eq(self.slack), level.eq(self.weight), loading.eq(1), is_top.eq(1)]
         return m

@@ -90,7 +90,7 @@ class Rivals(wiring.Component):
         return m
 
     def _serialise(self, m: Module, ceiling: Any, tried: Any) -> tuple[Any, Any, Any, Any]:
-        """Hold a batch, and give its candidates below the ceiling one by one, with their numbers."""
+        """Hold a batch, and give its candidates below the ceiling one by one, numbered."""
         shapes, batch = self._shapes, self.batch
         arriving = [truncate(total, shapes.constants.llr_distance_shift) for total in batch.sums]
         pending, ends = Signal(shapes.lanes), Signal()

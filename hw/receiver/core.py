@@ -61,11 +61,12 @@ class Receiver(Core):
         m.d.sync += written.eq(Mux(passes.launch, 0, written + for_decoders))
 
         users = self._add_decoders(m, passes, written)
+        started = delay(m, "started", front_end.start, 1, resets=True)
         is_first = register(m, "is_first", passes.is_first)
         for u, user in enumerate(users):
             m.d.sync += detector.previous[u].eq(Mux(is_first, 0, user.previous))
             m.d.comb += [
-                user.start.eq(front_end.start),
+                user.start.eq(started),
                 user.launch.eq(passes.launch & passes.active[u]),
                 user.writes.eq(valid & passes.active[u]),
                 user.write_position.eq(position),
@@ -103,10 +104,12 @@ class Receiver(Core):
     def _add_decoders(self, m: Module, passes: PassSequencer, written: Any) -> list[UserState]:
         design, count = self._design, self._design.decoders
         generators = channel_generators(design)
-        # The soft output of a frame's last pass is not needed, so it is cut short.
-        flush = delay(m, "flush", passes.done, 1, resets=True)
+        flush = passes.done
         users: dict[int, UserState] = {}
         for index in range(count):
+            # The soft output of a frame's last pass is not needed, so a reset cuts it short.
+            # It goes from decoder to decoder, as one net to all of them would be slow.
+            flush = delay(m, f"flush{index}", flush, 1, resets=True)
             served = range(index, design.receiver.users, count)
             shapes = DecoderShapes(design, len(served))
             decoder = Decoder(shapes, generators[served], octets=True)

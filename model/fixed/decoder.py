@@ -209,11 +209,11 @@ def next_prefix(w: Workspace, weight: int, allowance: int) -> bool:
     for level in range(1, weight):
         cheapest_below += w.basis[level - 1]
         rank = w.ranks[level] + 1
-        if rank < w.ranks[level + 1]:
-            if w.spent[level + 1] + w.basis[rank] + cheapest_below <= allowance:
-                w.ranks[level] = rank
-                restart_below(w, level)
-                return True
+        room = allowance - w.spent[level + 1] - cheapest_below
+        if rank < w.ranks[level + 1] and w.basis[rank] <= room:
+            w.ranks[level] = rank
+            restart_below(w, level)
+            return True
     return False
 
 
