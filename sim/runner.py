@@ -111,7 +111,6 @@ class Runner:
         progress: bool = False,
         resume: bool = True,
     ) -> None:
-        self.resumed_frames = 0
         self._workers = open_workers(workers, scheduler)
         self._resume = resume
         self._checkpoints: list[Checkpoint] = []
@@ -133,7 +132,6 @@ class Runner:
         running = [_RunningJob(job, self._resume) for job in jobs]
         self._checkpoints += [each.checkpoint for each in running]
         if resumed := sum(each.frames for each in running):
-            self.resumed_frames += resumed
             self._console.print(f"Resuming after {resumed:,} frames.")
         with self._progress() as progress:
             bar = progress.add_task("", total=len(jobs))
