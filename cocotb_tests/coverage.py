@@ -150,7 +150,7 @@ def data_bins(design: Design, top: str, request: Request) -> Bins:
                 bins[f"saturation.{_INPUT_FORMATS[field.name]}"] = int(full.sum())
     for signal in _saturating_signals(design, top):
         bins[f"saturation.{signal}"] = int(probe[SIGNALS.index(signal), SATURATED])
-    if top in SIGNAL_TOPS:
+    if top in SIGNAL_TOPS and design.receiver.detector == "pic":
         bins["saturation.soft"] = int(probe[SOFT, design.formats.soft.fraction + 1])
     return bins
 

@@ -67,7 +67,9 @@ def run_plan(
     return {name: outcomes.get(name, "it did not run") for name in SCENARIOS}
 
 
-def _frames(design: Design, top: str, count: int | None, seed: int, own: Frames | None) -> Stimulus:
+def choose_frames(
+    design: Design, top: str, count: int | None, seed: int, own: Frames | None = None
+) -> Stimulus:
     if count is None:
         count = DEFAULT_FRAMES if own is None else len(own)
     if not 1 <= count <= MAX_FRAMES:
@@ -114,7 +116,7 @@ def verify(
         check_output(Path(output, JUNIT_FILE), suffixes=[".xml"])
     elif waves:
         raise InputError("waveforms need a folder to go to; give one with -o")
-    chosen = _frames(design, top, frames, seed, own_frames)
+    chosen = choose_frames(design, top, frames, seed, own_frames)
     plan = make_plan(design, top, chosen, seed)
     if verilog is None and top == "receiver":
         plan = replace(plan, states=_controller_states(design))

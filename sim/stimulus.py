@@ -14,12 +14,15 @@ from nomajd.model.design import Design
 from nomajd.model.errors import InputError
 from nomajd.model.fixed.blocks import reduce_columns, sorted_positions
 from nomajd.model.frame_checks import check_frames
-from nomajd.model.frames import Frames
+from nomajd.model.frames import Frames, LlrFrames, SignalFrames
 from nomajd.sim.channel import Channel, draw_frames, draw_llrs
 
 SIGNAL_TOPS = ("receiver", "pic", "maxlog")
 _SNRS_DB = (14, 8, 20, 2, 26, 11, 34, 17, -10, 60, 5)
 _EBN0S_DB = (2, 0, 4, -3, 1, 7, 3, -12, 20)
+_TURNS = 77  # every channel meets every SNR
+_NOISELESS_DB = 100
+_SURE_LLRS = (2.5, 6.5)
 
 Shape = tuple[int, ...]
 Fill = Callable[[Field, Shape, Generator], NDArray]
@@ -57,6 +60,11 @@ def _greatest(field: Field, shape: Shape, rng: Generator) -> NDArray:
 def _extreme(field: Field, shape: Shape, rng: Generator) -> NDArray:
     low, high = word_range(field)
     return rng.choice([low, max(low, -high), high, high], shape)
+
+
+def _halving(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    """Full scale for one user, half of it for the next, and so on."""
+    return _greatest(field, shape, rng) >> rng.permuted(np.indices(shape)[2], axis=2)
 
 
 def _small(field: Field, shape: Shape, rng: Generator) -> NDArray:
@@ -97,33 +105,47 @@ _CHANNEL_CORNERS: dict[str, dict[str, Fill]] = {
     "zero noise word": {"noise_var": _zero},
     "extreme words": {"ctrl": _extreme, "din": _extreme},
     "largest noise word": {"noise_var": _greatest},
+    "huge gains, no noise": {"gain_re": _halving, "gain_im": _halving, "noise_var": _zero},
     "all gains zero": {"gain_re": _zero, "gain_im": _zero},
     "gains of any size": {"gain_re": _any_size, "gain_im": _any_size, "noise_var": _small},
 }
 
 
-def _channels(users: int) -> dict[str, Channel]:
-    return {
-        "fading": Channel(),
-        "fading, equal powers": Channel(power_ratio=1),
-        "equal gains": Channel("awgn", power_ratio=1),
-        "a zero gain": Channel(powers=(1e-30, *[1.0] * (users - 1))),
-    }
+def _sure_errors(design: Design, values: NDArray, rng: Generator) -> NDArray:
+    """Clean frames with their strongest values wrong, which only a heavy pattern puts right."""
+    count, n = values.shape
+    weights = rng.integers(1, design.decoder.order + 2, size=(count, 1))
+    wrong = rng.random((count, n)).argsort(axis=1) < weights
+    return values * np.where(wrong, -1.1, rng.uniform(0.8, 1.2, values.shape))
 
 
-def _draw(design: Design, top: str, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
-    if top not in SIGNAL_TOPS:
-        ebn0 = _EBN0S_DB[turn % len(_EBN0S_DB)]
-        return f"Eb/N0 {ebn0} dB", draw_llrs(design.code, ebn0, count, rng)
-    channels = list(_channels(design.receiver.users).items())
-    (name, channel), snr = channels[(0, 1, 2, 0, 1, 3)[turn % 6]], _SNRS_DB[turn % len(_SNRS_DB)]
+def _draw_llrs(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
+    if turn % 4 == 1:
+        signs = np.sign(draw_llrs(design.code, _NOISELESS_DB, count, rng).llr)
+        llr = _sure_errors(design, signs * rng.uniform(*_SURE_LLRS, (count, 1)), rng)
+        return "sure errors", LlrFrames(llr)
+    ebn0 = _EBN0S_DB[turn % len(_EBN0S_DB)]
+    return f"Eb/N0 {ebn0} dB", draw_llrs(design.code, ebn0, count, rng)
+
+
+def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
+    channels = [
+        *[("fading", Channel()), ("fading, equal powers", Channel(power_ratio=1))] * 2,
+        ("equal gains", Channel("awgn", power_ratio=1)),
+        ("a zero gain", Channel(powers=(1e-30, *[1.0] * (design.receiver.users - 1)))),
+    ]
+    if turn % (len(channels) + 1) == len(channels):
+        clean = draw_frames(design, Channel("awgn", power_ratio=400), _NOISELESS_DB, count, rng)
+        noise_var = 4 / rng.uniform(*_SURE_LLRS, count)
+        return "sure errors", SignalFrames(_sure_errors(design, clean.r, rng), clean.h, noise_var)
+    (name, channel), snr = channels[turn % (len(channels) + 1)], _SNRS_DB[turn % len(_SNRS_DB)]
     return f"{name}, {snr} dB", draw_frames(design, channel, snr, count, rng)
 
 
 def _noisy(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
     """Frames that take turns in every SNR and channel."""
-    turns = min(count, 6 * len(_SNRS_DB))
-    drawn = [_draw(design, top, turn, -(-count // turns), rng) for turn in range(turns)]
+    turns, draw = min(count, _TURNS), _draw_signals if top in SIGNAL_TOPS else _draw_llrs
+    drawn = [draw(design, turn, -(-count // turns), rng) for turn in range(turns)]
     requests = [to_request(design, frames) for _, frames in drawn]
 
     def interleaved(parts: tuple[Words, ...]) -> Words:
@@ -178,7 +200,9 @@ def stimulus(
 ) -> Stimulus:
     """`count` frames from very low to very high SNR; one in `corner_every` is a corner."""
     rng = np.random.default_rng(seed)
-    request, kinds = _noisy(design, top, count, rng)
+    # Corners go between the noisy frames, or some turns would never be seen.
+    numbers = np.arange(count)
+    request, kinds = _noisy(design, top, count, rng).take(numbers - numbers // corner_every)
     # The re-encoder's columns must follow from its LLRs, so its corners are the decoder's.
     source = "decoder" if top == "reencoder" else top
     _adapt(design, source, request, rng)

@@ -25,6 +25,8 @@ COMMANDS: list[str] = [
     "verify",
     "soak",
     "profile",
+    "prove",
+    "mutate",
     # end of commands
 ]
 

@@ -1,0 +1,62 @@
+"""`nomajd mutate`."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import (
+    DesignArgument,
+    JsonOption,
+    SeedOption,
+    SetOption,
+    TopOption,
+    print_json,
+)
+from nomajd.cli.synthesis_options import activity
+from nomajd.model.errors import CheckError
+
+_GOAL = 0.95
+
+
+def mutate(
+    source: DesignArgument,
+    top: TopOption = "receiver",
+    faults: Annotated[int, typer.Option(help="Random faults to plant, one at a time.")] = 100,
+    frames: Annotated[int, typer.Option(help="Frames of the regression.")] = 200,
+    seed: SeedOption = 0,
+    simulator: Annotated[str, typer.Option("--sim", help="verilator or icarus.")] = "verilator",
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Plant random faults in the hardware, and count those that `verify` catches."""
+    from nomajd.cocotb_tests.mutation import mutation_test
+    from nomajd.model.design_file import load_design
+
+    design, mutants = load_design(source, overrides), []
+    with activity() as show:
+        show("building the mutants")
+        for mutant in mutation_test(
+            design, top, faults=faults, frames=frames, seed=seed, simulator=simulator
+        ):
+            mutants.append(mutant)
+            show(f"{mutant.number} of {faults} faults")
+    counts = Counter(mutant.outcome for mutant in mutants)
+    caught, missed, silent = counts["caught"], counts["missed"], counts["silent"]
+    passed = caught > 0 and caught >= _GOAL * (caught + missed)
+    if as_json:
+        totals = {"caught": caught, "missed": missed, "silent": silent}
+        print_json({"passed": passed, **totals, "mutants": [asdict(each) for each in mutants]})
+    else:
+        for mutant in mutants:
+            if mutant.outcome != "caught":
+                print(
+                    f"{mutant.number:>5} {mutant.outcome:<7}{mutant.fault}\n{'':13}{mutant.source}"
+                )
+        print(
+            f"Of {len(mutants)} faults the regression caught {caught}. A longer run showed that it "
+            f"missed {missed}; {silent} changed no output in either."
+        )
+    if not passed:
+        raise CheckError(f"under {_GOAL:.0%} of the faults that change an output were caught")

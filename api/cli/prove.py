@@ -1,0 +1,42 @@
+"""`nomajd prove`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from nomajd.cli.common import JsonOption, print_json
+from nomajd.model.errors import CheckError, InputError
+
+
+def prove(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[PROOF]...",
+            help="sorts, reduces, a top's name or receiver_status; all unless given.",
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Prove properties of small instances with SymbiYosys, and that each proof can fail."""
+    from nomajd.cocotb_tests import proofs
+
+    known, verdicts = proofs.proofs(), {}
+    for name in names or ():
+        if name not in known:
+            raise InputError(f"unknown proof {name!r}; the proofs are {', '.join(known)}")
+    for name in names or known:
+        verdicts[name] = verdict = proofs.prove(known[name])
+        if not as_json:
+            reach = f"for {verdict.clocks} clocks" if verdict.clocks else "by induction"
+            print(
+                f"{name}: {verdict.claim}\n  {f'proved {reach}' if verdict.holds else 'NOT PROVED'}; "
+                f"the planted fault was {'found' if verdict.finds_fault else 'NOT FOUND'}",
+                flush=True,
+            )
+    failed = [name for name, each in verdicts.items() if not (each.holds and each.finds_fault)]
+    if as_json:
+        print_json({"passed": not failed, "proofs": {n: asdict(v) for n, v in verdicts.items()}})
+    if failed:
+        raise CheckError(f"these proofs failed: {', '.join(failed)}")
