@@ -21,7 +21,12 @@ from nomajd.model.storage import write_text
 
 FORMAT = 1
 PRESETS: dict[str, dict[str, Any]] = {
-    "tiny": {"code.name": "ebch_8_4", "receiver.users": 2, "decoder.order": 2},
+    "tiny": {
+        "code.name": "ebch_8_4",
+        "receiver.users": 2,
+        "decoder.order": 2,
+        "formats.llr": "s7/3",  # with so few positions, coarser steps make costly ties
+    },
     "ebch64-30": {"code.name": "ebch_64_30", "receiver.users": 3, "decoder.order": 3},
     "ebch64-16": {
         "code.name": "ebch_64_16",
