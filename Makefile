@@ -3,7 +3,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint
+MINUTES ?= 30
+SEED ?= 0
+
+.PHONY: demo test soak lint
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -15,6 +18,9 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n auto
+
+soak: $(READY)
+	$(BIN)/nomajd soak --minutes $(MINUTES) --seed $(SEED)
 
 # mypy cannot follow setuptools' folder mapping, so it reads a tree of links.
 lint: $(READY)
