@@ -29,7 +29,7 @@ from nomajd.sim.stimulus import Stimulus, stimulus
 
 FRAMES_A_DESIGN = 45
 # Lines of Verilog × worst-case clocks above which Verilator's build pays for itself.
-_ICARUS_LIMIT = 150_000_000
+_ICARUS_LIMIT = 40_000_000
 # Corner frames take the longest, so few of them leave time for many noisy ones.
 _CORNER_EVERY = 50
 

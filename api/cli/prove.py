@@ -30,11 +30,9 @@ def prove(
         verdicts[name] = verdict = proofs.prove(known[name])
         if not as_json:
             reach = f"for {verdict.clocks} clocks" if verdict.clocks else "by induction"
-            print(
-                f"{name}: {verdict.claim}\n  {f'proved {reach}' if verdict.holds else 'NOT PROVED'}; "
-                f"the planted fault was {'found' if verdict.finds_fault else 'NOT FOUND'}",
-                flush=True,
-            )
+            proved = f"proved {reach}" if verdict.holds else "NOT PROVED"
+            found = "found" if verdict.finds_fault else "NOT FOUND"
+            print(f"{name}: {verdict.claim}\n  {proved}; the planted fault was {found}", flush=True)
     failed = [name for name, each in verdicts.items() if not (each.holds and each.finds_fault)]
     if as_json:
         print_json({"passed": not failed, "proofs": {n: asdict(v) for n, v in verdicts.items()}})
