@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from nomajd.sim.paper import EXPERIMENTS, SERIES, Sample
 from nomajd.sim.plots import COLOURS, QUANTITIES, new_figure, style_axes
@@ -54,6 +54,10 @@ def _draw_panel(axes: Axes, samples: list[Sample]) -> None:
         axes.plot(*zip(*points, strict=True), **_look(series, source))
     if log:
         axes.yaxis.set_minor_formatter(NullFormatter())
+        low, high = axes.get_ylim()
+        if high < 100 * low:  # too few powers of ten to read the axis by
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter("{x:g}")
     else:
         axes.set_ylim(0, 1.05 * max(sample.y for sample in samples))
 
