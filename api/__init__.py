@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from nomajd.sim.bundles import generate
     from nomajd.sim.channel import Channel
     from nomajd.sim.engines import decode
+    from nomajd.sim.runs import load_run, simulate
     from nomajd.sim.samples import sample_frames
 
 __all__ = [
@@ -31,11 +32,13 @@ __all__ = [
     "describe",
     "generate",
     "load_design",
+    "load_run",
     "read_frames",
     "read_results",
     "sample_frames",
     "save_data",
     "save_design",
+    "simulate",
     "verify",
 ]
 
@@ -52,6 +55,7 @@ _HOMES = {
     "sim.bundles": ("generate",),
     "sim.channel": ("Channel",),
     "sim.engines": ("decode",),
+    "sim.runs": ("load_run", "simulate"),
     "sim.samples": ("sample_frames",),
 }
 

@@ -1,7 +1,7 @@
 """Hardware twins of `nomajd.model.fixed.arithmetic`, and a few selectors."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Shape, Value
@@ -125,7 +125,7 @@ def narrow_scaled(
 
 
 def reciprocal(
-    pipe: Pipeline, name: str, word: Timed, table: Sequence[int], bits: int
+    pipe: Pipeline, name: str, word: Timed, table: Iterable[int], bits: int
 ) -> tuple[Timed, Timed]:
     """Mantissa and exponent of 1/word, for an unsigned word ≥ 1."""
     width = len(word.value)

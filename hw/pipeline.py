@@ -1,6 +1,6 @@
 """Registers, delay lines and stores for feed-forward datapaths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +39,7 @@ def delay(m: Module, name: str, value: Any, clocks: int, *, resets: bool = False
     return value
 
 
-def rom(m: Module, name: str, table: Sequence[int], address: Any) -> Any:
+def rom(m: Module, name: str, table: Iterable[int], address: Any) -> Any:
     """table[address] one clock later. A signed address has its 0 in the middle of the table."""
     words, size = [int(word) for word in table], 1 << len(address)
     if address.shape().signed:
@@ -98,7 +98,7 @@ class Pipeline:
         result = function(*(self.at(timed, time) for timed in inputs))
         return Timed(register(self.m, name, result, shape), time + 1)
 
-    def lookup(self, name: str, table: Sequence[int], address: Timed) -> Timed:
+    def lookup(self, name: str, table: Iterable[int], address: Timed) -> Timed:
         return Timed(rom(self.m, name, table, address.value), address.time + 1)
 
     def tree(

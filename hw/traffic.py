@@ -88,7 +88,7 @@ def channel_words(request: Request) -> ChannelWords:
 
 
 def _decoded(out: DecoderWords) -> Response:
-    dout = {"posterior": out.posterior[..., None], "bit": out.codewords[..., None]}
+    dout: Words = {"posterior": out.posterior[..., None], "bit": out.codewords[..., None]}
     names = ("reason", "saturation", "confidence", "teps")
     return Response(dout, {name: _beat(getattr(out, name)) for name in names})
 

@@ -28,9 +28,9 @@ def combine(
     pipe: Pipeline, name: str, c: DetectorConstants, previous: Timed, feedback: Timed, weight: Any
 ) -> Timed:
     """The PIC's soft symbol: Eq. (12), left in the tanh domain."""
-    decoder = pipe.lookup(f"{name}_decoder", c.posterior_tanh.tolist(), feedback)
+    decoder = pipe.lookup(f"{name}_decoder", c.posterior_tanh, feedback)
     held = Timed(pipe.at(previous, feedback.time), feedback.time)
-    detector = pipe.lookup(f"{name}_detector", c.llr_tanh.tolist(), held)
+    detector = pipe.lookup(f"{name}_detector", c.llr_tanh, held)
     return blend(pipe, name, detector, decoder, weight, c.confidence_fraction)
 
 
@@ -46,9 +46,9 @@ def smooth(
 ) -> Timed:
     """Eq. (11), where `enabled`."""
     held = Timed(pipe.at(previous, llr.time), llr.time)
-    old = pipe.lookup(f"{name}_old", c.llr_tanh.tolist(), held)
-    new = pipe.lookup(f"{name}_new", c.llr_tanh.tolist(), llr)
+    old = pipe.lookup(f"{name}_old", c.llr_tanh, held)
+    new = pipe.lookup(f"{name}_new", c.llr_tanh, llr)
     mixed = blend(pipe, f"{name}_mixed", old, new, c.beta, c.confidence_fraction)
-    atanh = pipe.lookup(f"{name}_atanh", c.atanh.tolist(), mixed)
+    atanh = pipe.lookup(f"{name}_atanh", c.atanh, mixed)
     # That table may land in block RAM, so a register follows it.
     return pipe.stage(name, Mux, enabled, pipe.stage(f"{name}_llr", lambda x: x, atanh), llr)

@@ -92,7 +92,7 @@ class FrontEnd(wiring.Component):
             m.d.sync += self.ready.eq(1)
 
         mantissa, exponent = reciprocal(
-            pipe, "noise", Timed(channel.noise), c.reciprocals.tolist(), c.reciprocal_bits
+            pipe, "noise", Timed(channel.noise), c.reciprocals, c.reciprocal_bits
         )
         weights: list[list[Any]] = [[] for _ in range(users)]
         railed = []

@@ -47,7 +47,7 @@ def variances(
     own = Timed(register(m, "own", select(pair, [coupling[u][u] for u, _ in pairs])), 1)
     cross = Timed(register(m, "cross", select(pair, [coupling[u][v] for u, v in pairs])), 1)
     power = pipe.stage("power", lambda x: Mux(x[-1] | (x == 0), 1, x[:-1]), own)
-    mantissa, exponent = reciprocal(pipe, "power", power, c.reciprocals.tolist(), bits)
+    mantissa, exponent = reciprocal(pipe, "power", power, c.reciprocals, bits)
     product = pipe.stage("ratio_exact", operator.mul, cross, mantissa)
     ratio = pipe.stage("ratio", lambda x: rescale(x, bits), product, shape=cross.value.shape())
     # Both factors have one sign, so the product's sign bit is 0.
@@ -108,9 +108,7 @@ def cancel(
             total(pipe, f"spread{u}", spreads),
             shape=_denominator_range(c),
         )
-        mantissa, exponent = reciprocal(
-            pipe, f"inverse{u}", denominator, c.reciprocals.tolist(), bits
-        )
+        mantissa, exponent = reciprocal(pipe, f"inverse{u}", denominator, c.reciprocals, bits)
         quotient = pipe.stage(f"quotient{u}", operator.mul, numerator, mantissa)
         llrs.append(
             narrow_scaled(pipe, f"llr{u}", quotient, exponent, c.matched_llr_shift, c.llr_limit)

@@ -39,8 +39,8 @@ class DecoderConstants(NamedTuple):
     margin: int  # as a penalty
     sure_logit: int  # as a distance
     reach: int  # the smallest gap in distance that saturates the posterior
-    softplus: NDArray[np.int64]  # log(1 + exp(−a)) by reliability
-    expected: NDArray[np.int64]  # a·P(error) by reliability
+    softplus: NDArray  # log(1 + exp(−a)) by reliability
+    expected: NDArray  # a·P(error) by reliability
     bonus: NDArray[np.int64]  # −log(1 − P(e)) of the zero pattern, by the basis's softplus sum
     sigmoid: NDArray[np.int64]  # by logit + logit_limit
 
