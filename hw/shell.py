@@ -29,7 +29,10 @@ class Core(wiring.Component):
     """What a shell wraps. Each payload field is an array, and din always has n beats a frame.
 
     A core that needs nothing from ctrl, or adds nothing to status, leaves that stream alone.
+    One that is `serial` takes no beat of a frame until the last one's status has left.
     """
+
+    serial = False
 
     def __init__(self, ports: Ports) -> None:
         self.ports = ports
@@ -94,45 +97,68 @@ class Shell(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, core, ports = Module(), self._core, self._core.ports
         m.submodules.core = core
-        m.submodules.ids = ids = SyncFIFO(width=ID_WIDTH, depth=FRAMES_IN_FLIGHT)
-        m.submodules.framings = framings = SyncFIFO(width=2, depth=FRAMES_IN_FLIGHT)
-
-        takes_ctrl = core.ctrl.ready if core.ctrl.payload.shape().size else 1
+        framed, framing, has_room = Signal(), Signal(2), Signal(init=1)
+        self._frame(m, framed, framing, has_room)
         m.d.comb += [
             *(item.eq(data) for data, item in self._items(ports.ctrl, core.ctrl.payload)),
-            self.s_axis_ctrl_tready.eq(ids.w_rdy & takes_ctrl),
-            core.ctrl.valid.eq(self.s_axis_ctrl_tvalid & ids.w_rdy),
-            ids.w_en.eq(self.s_axis_ctrl_tvalid & takes_ctrl),
-            ids.w_data.eq(self.s_axis_ctrl_tdata),
-        ]
-        self._frame(m, framings)
-        m.d.comb += [
             *(data.eq(item) for data, item in self._items(ports.dout, core.dout.payload)),
+            *(data.eq(item) for data, item in self._items(ports.status, core.status.payload)),
             self.m_axis_dout_tvalid.eq(core.dout.valid),
             self.m_axis_dout_tlast.eq(core.dout.payload.last),
             core.dout.ready.eq(self.m_axis_dout_tready),
         ]
+        if core.serial:
+            labels = self._hold_labels(m, framed, framing)
+        else:
+            labels = self._queue_labels(m, framed, framing, has_room)
+        m.d.comb += self.m_axis_status_tdata[: len(labels)].eq(labels)
+        return m
 
+    def _hold_labels(self, m: Module, framed: Any, framing: Any) -> Any:
+        """The id and framing of the only frame."""
+        core, held_id, held_framing = self._core, Signal(ID_WIDTH), Signal(2)
+        with m.If(core.ctrl.ready):
+            m.d.sync += held_id.eq(self.s_axis_ctrl_tdata)
+        with m.If(framed):
+            m.d.sync += held_framing.eq(framing)
+        m.d.comb += [
+            self.s_axis_ctrl_tready.eq(core.ctrl.ready),
+            core.ctrl.valid.eq(self.s_axis_ctrl_tvalid),
+            self.m_axis_status_tvalid.eq(core.status.valid),
+            core.status.ready.eq(self.m_axis_status_tready),
+        ]
+        return Cat(held_id, held_framing)
+
+    def _queue_labels(self, m: Module, framed: Any, framing: Any, has_room: Any) -> Any:
+        """The id and framing of the oldest frame."""
+        core = self._core
+        m.submodules.ids = ids = SyncFIFO(width=ID_WIDTH, depth=FRAMES_IN_FLIGHT)
+        m.submodules.framings = framings = SyncFIFO(width=2, depth=FRAMES_IN_FLIGHT)
+        takes_ctrl = core.ctrl.ready if core.ctrl.payload.shape().size else 1
         known = ids.r_rdy & framings.r_rdy
         valid = known & (core.status.valid if core.status.payload.shape().size else 1)
+        m.d.sync += has_room.eq(framings.level < framings.depth - 1)
         m.d.comb += [
-            *(data.eq(item) for data, item in self._items(ports.status, core.status.payload)),
-            self.m_axis_status_tdata[: ID_WIDTH + 2].eq(Cat(ids.r_data, framings.r_data)),
+            self.s_axis_ctrl_tready.eq(ids.w_rdy & takes_ctrl),
+            core.ctrl.valid.eq(self.s_axis_ctrl_tvalid & ids.w_rdy),
+            ids.w_en.eq(self.s_axis_ctrl_tvalid & takes_ctrl),
+            ids.w_data.eq(self.s_axis_ctrl_tdata),
+            framings.w_en.eq(framed),
+            framings.w_data.eq(framing),
             self.m_axis_status_tvalid.eq(valid),
             core.status.ready.eq(self.m_axis_status_tready & known),
             ids.r_en.eq(self.m_axis_status_tready & valid),
             framings.r_en.eq(self.m_axis_status_tready & valid),
         ]
-        return m
+        return Cat(ids.r_data, framings.r_data)
 
-    def _frame(self, m: Module, framings: SyncFIFO) -> None:
+    def _frame(self, m: Module, framed: Any, framing: Any, has_room: Any) -> None:
         din, port = self._core.din, self._core.ports.din
         arriving = Signal.like(din.payload, name="arriving")
         m.d.comb += [item.eq(data) for data, item in self._items(port, arriving)]
         beat, at_end = Signal(range(port.beats)), Signal()
-        padding, dropping, has_room = Signal(), Signal(), Signal()
-        m.d.sync += has_room.eq(framings.level < framings.depth - 1)
-        m.d.sync += framings.w_en.eq(0)
+        padding, dropping = Signal(), Signal()
+        m.d.sync += framed.eq(0)
 
         moves = (din.ready | ~din.valid) & (has_room | ~at_end)
         valid, last = self.s_axis_din_tvalid, self.s_axis_din_tlast
@@ -146,7 +172,7 @@ class Shell(wiring.Component):
             m.d.sync += [din.valid.eq(1), at_end.eq(beat == port.beats - 2)]
             with m.If(at_end):
                 m.d.sync += [beat.eq(0), padding.eq(0), dropping.eq(~padding & ~last)]
-                m.d.sync += framings.w_en.eq(1)
+                m.d.sync += framed.eq(1)
             with m.Else():
                 m.d.sync += [beat.eq(beat + 1), padding.eq(padding | last)]
-        m.d.sync += framings.w_data.eq(Mux(padding, EARLY_LAST, Mux(last, 0, LATE_LAST)))
+        m.d.sync += framing.eq(Mux(padding, EARLY_LAST, Mux(last, 0, LATE_LAST)))

@@ -65,10 +65,14 @@ class PatternWalker(wiring.Component):
             spare[i] = register(m, f"spare{i}", rooms[i] - following)
             can_advance[i] = register(m, f"has_gap{i}", is_free) & ~spare[i][-1]
 
-        group, first_ahead = Signal(shapes.group), Signal(range(k + 2 * lanes))
+        group, first_ahead = Signal(shapes.group), Signal(range(k + 3 * lanes))
         reliability_ahead = Signal(shapes.reliability, reset_less=True)
-        heads = [*self.basis[lanes::lanes], 0, 0][: shapes.groups + 1]
-        continues = (first_ahead < bounds[1]) & (reliability_ahead <= rooms[0])
+        heads = [*self.basis[lanes::lanes], 0, 0, 0][: shapes.groups + 2]
+        has_second = (bounds[1] > lanes) & (heads[0] <= rooms[0])
+        # Tested two groups ahead, so that the end of a run comes straight from a register.
+        continues = register(
+            m, "continues", (first_ahead < bounds[1]) & (reliability_ahead <= rooms[0])
+        )
         # The tests of the levels need two clocks after a rank changes.
         loading, running, is_top, settled, spent = (
             Signal(name=name) for name in ("loading", "running", "is_top", "settled", "spent")
@@ -88,7 +92,7 @@ class PatternWalker(wiring.Component):
             for i, room in enumerate(rooms):
                 with m.If(level == i + 1):
                     m.d.sync += room.eq(slack + self.basis[i])
-            m.d.sync += [group.eq(1), first_ahead.eq(lanes), reliability_ahead.eq(heads[0])]
+            m.d.sync += [group.eq(1), first_ahead.eq(2 * lanes), reliability_ahead.eq(heads[1])]
             m.d.sync += [settled.eq(0), spent.eq(0)]
 
         with m.If(running):
@@ -100,11 +104,11 @@ class PatternWalker(wiring.Component):
                 *(step.ranks[i].eq(bounds[i + 1]) for i in range(len(step.ranks))),
                 group.eq(group << 1),
                 first_ahead.eq(first_ahead + lanes),
-                reliability_ahead.eq(select_hot(group, heads[1:])),
+                reliability_ahead.eq(select_hot(group, heads[2:])),
                 settled.eq(1),
-                spent.eq(~continues),
+                spent.eq(~has_second),
             ]
-            with m.If(settled & (spent | ~continues) | self.halt):
+            with m.If(settled & ~continues | self.halt):
                 m.d.sync += running.eq(0)
                 with m.If(self.halt):
                     m.d.sync += self.ends.eq(1)

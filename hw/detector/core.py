@@ -23,13 +23,16 @@ from nomajd.hw.pipeline import Pipeline, Timed, delay, register, wire
 from nomajd.model.design import Design
 from nomajd.model.fixed.constants import detector_constants
 
-MATCHED_DELAY = COMBINER_LATENCY
+# The other inputs pass one register while a sample passes the filters.
+MATCHED_DELAY = FILTER_LATENCY - 1
 
 
 def detector_latency(design: Design) -> int:
     settings = design.receiver
-    core = maxlog_latency if settings.detector == "maxlog" else pic_latency
-    return COMBINER_LATENCY + core(settings.users) + DSC_LATENCY * (settings.dsc != "never")
+    smoothing = DSC_LATENCY * (settings.dsc != "never")
+    if settings.detector == "maxlog":
+        return MATCHED_DELAY + maxlog_latency(settings.users) + smoothing
+    return COMBINER_LATENCY + pic_latency(settings.users) + smoothing
 
 
 def _coupled_clocks(design: Design) -> int:

@@ -5,8 +5,8 @@ from typing import Any
 from amaranth import Cat, Module, Signal
 
 from nomajd.hw.arithmetic import minimum, saturate
-from nomajd.hw.detector.core import MATCHED_DELAY, Detector
-from nomajd.hw.detector.front_end import FILTER_LATENCY, FrontEnd
+from nomajd.hw.detector.core import Detector
+from nomajd.hw.detector.front_end import FrontEnd
 from nomajd.hw.pipeline import delay
 from nomajd.hw.ports import ports
 from nomajd.hw.shell import Core, Queue
@@ -54,9 +54,7 @@ class DetectorTop(Core):
         m.d.comb += [
             ctrl.ready.eq(~busy),
             din.ready.eq(receiving & detector.ready & has_room),
-            detector.matched.eq(
-                delay(m, "matched", front_end.matched, 1 + MATCHED_DELAY - FILTER_LATENCY)
-            ),
+            detector.matched.eq(front_end.matched),
         ]
         with m.If(front_end.start):
             m.d.sync += detector.decoded.eq(ctrl.payload.decoded[0])

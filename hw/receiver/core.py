@@ -29,6 +29,8 @@ class Receiver(Core):
     Everything inside is in channel order. Decoder d serves users d, d + decoders, and so on.
     """
 
+    serial = True
+
     def __init__(self, design: Design) -> None:
         self._design = design
         super().__init__(ports(design, "receiver"))
@@ -47,7 +49,7 @@ class Receiver(Core):
             self.din.ready.eq(receiving & front_end.ready),
             passes.start.eq(front_end.start),
             passes.iteration_limit.eq(self.ctrl.payload.iteration_limit[0]),
-            passes.sample.eq(takes),
+            passes.sample.eq(delay(m, "sampled", takes, 1, resets=True)),
             passes.may_issue.eq(detector.ready),
         ]
         self._store_matched(m, front_end, detector, passes)
@@ -152,7 +154,6 @@ class Receiver(Core):
                 dout.payload.message[0].eq(Cat((codeword & mask).xor() for mask in masks)),
             ]
         m.d.comb += [
-            status.valid.eq(passes.done & ~status_sent),
             status.payload.reason[0].eq(passes.reason),
             status.payload.iterations[0].eq(passes.iterations),
             status.payload.saturation[0].eq(Cat(flags, Cat(u.saturated for u in users).any())),
@@ -160,6 +161,7 @@ class Receiver(Core):
             *(status.payload.teps[u].eq(user.teps) for u, user in enumerate(users)),
             passes.finish.eq(dout_sent & status_sent),
         ]
+        m.d.sync += status.valid.eq(passes.done & ~status_sent & ~(status.valid & status.ready))
         with m.If(passes.finish):
             m.d.sync += [dout_sent.eq(0), status_sent.eq(0), turn.eq(0)]
         with m.Else():

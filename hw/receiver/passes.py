@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.arithmetic import lowest_set, magnitude, shape_of
 from nomajd.hw.detector.core import detector_latency
-from nomajd.hw.pipeline import delay
+from nomajd.hw.pipeline import delay, register
 from nomajd.hw.ports import ITERATIONS_WIDTH
 from nomajd.model.design import Design
 from nomajd.model.fixed.constants import schedule
@@ -104,6 +104,11 @@ class PassSequencer(wiring.Component):
         smooths = Mux(self.decodes, plan.smooths_decoding, plan.smooths_quiet)
         m.d.comb += self.smooths.eq(smooths & ~self.is_first)
 
+        # With all others frozen, the last user would see the same input again.
+        settled = (self.active == lowest_set(self.active)) & plan.skip_sure
+        unchanged = register(m, "unchanged", self.decoded & (settled | ~self.changed))
+        all_sure = register(m, "all_sure", self.sure.all() & (plan.early_stop or plan.skip_sure))
+
         with m.FSM():
             with m.State("IDLE"):
                 limit = self.iteration_limit
@@ -143,10 +148,6 @@ class PassSequencer(wiring.Component):
                 with m.If(self.awaited == 0):
                     m.next = "JUDGE"
             with m.State("JUDGE"):
-                all_sure = self.sure.all() & (plan.early_stop or plan.skip_sure)
-                # With all others frozen, the last user would see the same input again.
-                settled = (self.active == lowest_set(self.active)) & plan.skip_sure
-                unchanged = self.decoded & (settled | ~self.changed)
                 m.d.sync += [
                     self.reason.eq(Mux(all_sure, ALL_SURE, Mux(unchanged, UNCHANGED, LIMIT))),
                     self.iterations.eq(self.iterations + 1),
@@ -154,11 +155,12 @@ class PassSequencer(wiring.Component):
                     self.active.eq(~self.sure if plan.skip_sure else -1),
                 ]
                 with m.If(all_sure | unchanged | (left == 0)):
+                    m.d.sync += self.done.eq(1)
                     m.next = "DONE"
                 with m.Else():
                     m.next = "PLAN"
             with m.State("DONE"):
-                m.d.comb += self.done.eq(1)
                 with m.If(self.finish):
+                    m.d.sync += self.done.eq(0)
                     m.next = "IDLE"
         return m
