@@ -27,6 +27,8 @@ SECOND_RUN_FRAMES = 25  # times the regression's
 _BY_PLUSARG = 'reg [15:0] fault; initial if (!$value$plusargs("fault=%d", fault)) fault = 0;'
 # The rtl engine takes no arguments, so there the frame id selects the fault.
 _BY_FRAME_ID = "wire [15:0] fault = s_axis_ctrl_tdata[15:0];"
+# A gated clock tests only the simulator, and a memory's unused controls must stay constant.
+_EXEMPT = re.compile(r"-port (\w*CLK|RD_EN|RD_.RST)")
 _MODES = {
     "inv": "inverted",
     "const0": "stuck at 0",
@@ -61,8 +63,7 @@ def _mutate(verilog: str, module: str, count: int, seed: int) -> Path:
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         yosys.run(["-p", survey], folder)
         drawn = (folder / "drawn.ys").read_text().splitlines()
-        # A gated clock would test the simulator's scheduling, not the regression.
-        chosen = [line for line in drawn if not re.search(r"-port \w*CLK", line)][:count]
+        chosen = [line for line in drawn if not _EXEMPT.search(line)][:count]
         numbered = (f"{line} -ctrl fault {ID_WIDTH} {n}\n" for n, line in enumerate(chosen, 1))
         (folder / "faults.ys").write_text("".join(numbered))
         yosys.run(["-p", plant], folder)

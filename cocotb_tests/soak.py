@@ -27,7 +27,7 @@ from nomajd.sim.rtl import RtlCore
 from nomajd.sim.runner import Job, Runner
 from nomajd.sim.stimulus import Stimulus, stimulus
 
-FRAMES_A_DESIGN = 45
+FRAMES_A_DESIGN = 48
 # Lines of Verilog × worst-case clocks above which Verilator's build pays for itself.
 _ICARUS_LIMIT = 40_000_000
 # Corner frames take the longest, so few of them leave time for many noisy ones.

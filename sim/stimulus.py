@@ -67,6 +67,23 @@ def _halving(field: Field, shape: Shape, rng: Generator) -> NDArray:
     return _greatest(field, shape, rng) >> rng.permuted(np.indices(shape)[2], axis=2)
 
 
+def _nearly_full(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    """One bit away from full scale, which must not count as clipped."""
+    high = word_range(field)[1]
+    size = high ^ 1 << rng.integers(high.bit_length(), size=shape)
+    return size * (rng.choice([-1, 1], shape) if field.signed else 1)
+
+
+def _lone_gain(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    """For each user in turn, too small to overflow its coupling, but not its matched filter."""
+    frame, _, user = np.indices(shape)
+    return (frame // 2 % shape[2] == user) * (word_range(field)[1] * 2 // 3)
+
+
+def _one_sign(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    return (1 - np.indices(shape)[0] % 2 * 2) * (word_range(field)[1] - 1)
+
+
 def _small(field: Field, shape: Shape, rng: Generator) -> NDArray:
     return rng.integers(-field.signed, 2, shape)
 
@@ -99,6 +116,7 @@ _DIN_CORNERS: dict[str, dict[str, Fill]] = {
     "most negative words": {"ctrl": _least, "din": _least},
     "words of any size": {"ctrl": _any_size, "din": _any_size},
     "largest words": {"ctrl": _greatest, "din": _greatest},
+    "words near full scale": {"din": _nearly_full},
     "words near zero": {"din": _small},
 }
 _CHANNEL_CORNERS: dict[str, dict[str, Fill]] = {
@@ -106,6 +124,11 @@ _CHANNEL_CORNERS: dict[str, dict[str, Fill]] = {
     "extreme words": {"ctrl": _extreme, "din": _extreme},
     "largest noise word": {"noise_var": _greatest},
     "huge gains, no noise": {"gain_re": _halving, "gain_im": _halving, "noise_var": _zero},
+    "one filter overflows": {
+        **dict.fromkeys(("gain_re", "gain_im"), _lone_gain),
+        **dict.fromkeys(("re", "im"), _one_sign),
+        "noise_var": _zero,
+    },
     "all gains zero": {"gain_re": _zero, "gain_im": _zero},
     "gains of any size": {"gain_re": _any_size, "gain_im": _any_size, "noise_var": _small},
 }

@@ -24,7 +24,7 @@ def test_words_fit_their_fields_and_reach_both_ends(top):
 
 
 def test_a_short_regression_has_every_kind_of_frame():
-    kinds = " | ".join(stimulus(TINY, "receiver", 45).kinds)
+    kinds = " | ".join(stimulus(TINY, "receiver", 48).kinds)
     wanted = ("-10 dB", "60 dB", "equal gains", "a zero gain", "sure errors", "all zero", "ties")
     assert [kind for kind in (*wanted, "saturated", "zero noise word") if kind not in kinds] == []
 

@@ -37,7 +37,7 @@ def faulty(top, changes, extra=""):
 
 @pytest.mark.parametrize("top", TOPS)
 def test_every_top_on_icarus(top):
-    result = verify(TINY, top, simulator="icarus", frames=45, seed=1)
+    result = verify(TINY, top, simulator="icarus", frames=48, seed=1)
     assert result.failures == {}
     assert 0 < result.longest_frame <= result.worst_case_cycles
     assert [name for name in result.missed_bins if name.startswith(("reset", "framing"))] == []

@@ -56,7 +56,7 @@ def soak(
     ] = None,
     minutes: Annotated[float | None, typer.Option(help="Start no design after this long.")] = None,
     frames: Annotated[
-        int | None, typer.Option(min=1, help="45 for each random design; 10,000 for DESIGN.")
+        int | None, typer.Option(min=1, help="48 for each random design; 10,000 for DESIGN.")
     ] = None,
     seed: SeedOption = 0,
     simulator: Annotated[
