@@ -5,6 +5,7 @@ The Verilog equals the model on these frames, so what happened in one happened i
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,7 @@ _PORT_BINS = (
 _INPUT_FORMATS = {"re": "sample", "gain_re": "gain", "noise_var": "noise", "llr": "llr"}
 
 
-def _counts(hits: Mapping[str, NDArray | int | None]) -> Bins:
+def _counts(hits: Mapping[str, Any]) -> Bins:
     """None marks a bin that the design's settings rule out."""
     return {name: int(np.sum(hit)) for name, hit in hits.items() if hit is not None}
 
