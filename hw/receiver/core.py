@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from amaranth import Cat, Module, Mux, ResetInserter, Signal
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal
 from amaranth.lib import wiring
 
 from nomajd.hw.arithmetic import select
@@ -110,12 +110,16 @@ class Receiver(Core):
         users: dict[int, UserState] = {}
         for index in range(count):
             # The soft output of a frame's last pass is not needed, so a reset cuts it short.
-            # It goes from decoder to decoder, as one net to all of them would be slow.
-            flush = delay(m, f"flush{index}", flush, 1, resets=True)
+            # Each decoder's reset comes straight from a register, which the core's reset sets.
+            domain = ClockDomain(f"decoder{index}_sync", local=True)
+            m.domains += domain
+            before, flush = flush, Signal(name=f"flush{index}", init=1)
+            m.d.sync += flush.eq(before)
+            m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(flush)]
             served = range(index, design.receiver.users, count)
             shapes = DecoderShapes(design, len(served))
             decoder = Decoder(shapes, generators[served], octets=True)
-            m.submodules[f"decoder{index}"] = ResetInserter(flush)(decoder)
+            m.submodules[f"decoder{index}"] = DomainRenamer(domain.name)(decoder)
             m.submodules[f"feeder{index}"] = feeder = Feeder(shapes, len(served))
             wiring.connect(m, feeder.llr, decoder.llr)
             m.d.comb += [
