@@ -12,13 +12,8 @@ import cocotb
 from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
-from nomajd import load_design
-from nomajd.cocotb_tests.bench import Bench, bursts
-from nomajd.cocotb_tests.transactions import misframed, transactions
-from nomajd.hw.latency import worst_case_cycles
-from nomajd.hw.ports import ports
-from nomajd.hw.tops import cached_verilog
-from nomajd.sim.stimulus import stimulus
+from nomajd import describe, generate, load_design
+from nomajd.testing import Bench, bursts, misframed, ports, stimulus, transactions
 
 HERE = Path(__file__)
 DESIGN = load_design("tiny")
@@ -35,7 +30,7 @@ NAMES = {
 
 @cocotb.test()
 async def decodes_like_the_model(dut: Any) -> None:
-    bench = Bench(dut, STREAMS, worst_case_cycles(DESIGN) + 1, NAMES)
+    bench = Bench(dut, STREAMS, describe(DESIGN)["worst_case_cycles"] + 1, NAMES)
     await bench.reset()
     frames = stimulus(DESIGN, "receiver", count=12, seed=1)
     await bench.run(transactions(DESIGN, "receiver", frames))
@@ -45,8 +40,7 @@ async def decodes_like_the_model(dut: Any) -> None:
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as name:
-        core = Path(name, "noma_rx.v")
-        core.write_text(cached_verilog(DESIGN))
+        core, *_ = generate(DESIGN, Path(name, "core"))
         runner = get_runner("icarus")
         runner.build(
             sources=[core, HERE.with_name("radio_rx.v")],
