@@ -27,6 +27,8 @@ COMMANDS: list[str] = [
     "profile",
     "prove",
     "mutate",
+    "explore",
+    "fit",
     # end of commands
 ]
 

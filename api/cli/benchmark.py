@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
-from nomajd.cli.benchmark_hardware import hardware
+from nomajd.cli.benchmark_hardware import cost_model, hardware
 from nomajd.cli.common import JsonOption, print_json
 from nomajd.cli.simulation_options import WorkersOption
 from nomajd.model.errors import InputError
 
 benchmark = typer.Typer(help="Repeat the measurements in the docs.", rich_markup_mode=None)
 benchmark.command()(hardware)
+benchmark.command("cost-model")(cost_model)
 
 _CASES = {
     "decoder": "(64,30) decoder, order 3, Eb/N0 3 dB",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nomajd.hw.synth.devices import ECP5, ICE40, XC7, Family
+from nomajd.hw.synth.devices import ECP5, XC7, Family
 from nomajd.model.design import Design
 from nomajd.model.design_file import load_design
 from nomajd.model.design_keys import SECTIONS
@@ -37,47 +37,49 @@ _NARROW = "sample=s7/6 gain=s8/7 noise=u12/12 matched=s12/1 variance=u9/1 recipr
 _SMALL = (
     "tiny decoder lanes=1 order=1 llr=s8/3 penalty=u8/8 logit=s7/3",
     "tiny decoder code=ebch_16_5 lanes=4 order=4 llr=s4/1 distance=u6/1 elimination_stages=1",
-    "tiny decoder code=ebch_16_11 lanes=8 order=3 penalty=u3/3 logit=s4/0 confidence=u4/3",
+    "tiny decoder code=ebch_16_11 lanes=8 order=3 penalty=u3/3 logit=s4/0 confidence=u4/3 llr=s6/2",
     "tiny decoder code=ebch_32_21 lanes=2 llr=s4/0 distance=u5/0 elimination_stages=4",
     "tiny decoder code=ebch_32_11 lanes=3 order=3 llr=s7/2 max_teps=64",
     "tiny pic users=1 noise=u10/10 reciprocal=u8/7 llr=s5/1",
     f"tiny pic users=2 {_NARROW} llr=s4/0 confidence=u4/3",
     "tiny pic users=2 matched=s21/3 variance=u10/2 sample=s14/13 llr=s7/3 soft=s8/6",
-    "tiny pic users=3 matched=s11/1 variance=u18/3 gain=s8/7 sample=s8/7 dsc=never",
+    "tiny pic users=3 matched=s11/1 variance=u18/3 gain=s8/7 sample=s8/7 dsc=never llr=s6/2",
     f"tiny maxlog users=4 {_NARROW} algorithm=maxlog llr=s5/1",
-    "tiny maxlog users=2 algorithm=maxlog matched=s20/3 reciprocal=u5/4",
-    "tiny maxlog users=3 matched=s14/2 soft=s7/5",
+    "tiny maxlog users=2 algorithm=maxlog matched=s20/3 reciprocal=u5/4 llr=s6/2",
+    "tiny maxlog users=3 matched=s14/2 soft=s7/5 llr=s6/2",
     f"tiny receiver code=ebch_16_7 users=4 decoders=1 lanes=1 {_NARROW} llr=s5/1",
     f"tiny receiver code=ebch_32_16 users=1 lanes=1 {_NARROW} llr=s3/0 distance=u5/0",
 )
-_LARGE = (
-    f"ebch64-30 receiver code=ebch_64_36 users=2 decoders=1 lanes=2 algorithm=maxlog {_NARROW} "
-    "llr=s5/1 distance=u7/1 elimination_stages=3",
-)
-_PRESET_TOPS = ("ebch64-30 decoder", "ebch64-30 pic")
+_LARGE = {
+    ECP5: (
+        f"ebch64-30 receiver code=ebch_64_36 users=2 decoders=1 lanes=2 algorithm=maxlog {_NARROW} "
+        "llr=s5/1 distance=u7/1 elimination_stages=3",
+        "ebch64-30 decoder",
+        "ebch64-30 pic",
+    ),
+    XC7: ("ebch64-30 decoder",),
+}
 
 _UNSEEN = (
     "tiny receiver",
-    "tiny receiver code=ebch_16_11 algorithm=maxlog decoders=1 lanes=2 llr=s5/1 matched=s14/1",
-    f"tiny receiver code=golay_24_12 users=1 order=3 lanes=3 {_NARROW}",
     "tiny decoder",
+    "tiny maxlog",
     "ebch64-30 decoder code=ebch_16_7",
+    f"tiny pic users=3 {_NARROW}",
 )
-_UNSEEN_PRESETS = {
+_UNSEEN_LARGE = {
     ECP5: (
+        "tiny receiver code=ebch_16_11 algorithm=maxlog decoders=1 lanes=2 llr=s5/1 matched=s14/1",
+        f"tiny receiver code=bch_15_5 users=1 order=3 lanes=3 {_NARROW}",
         "ebch64-30 receiver",
         "ebch64-30 receiver algorithm=maxlog",
-        "ebch64-16 receiver",
-        "ebch128-64 decoder",
     ),
-    XC7: ("ebch64-30 receiver",),
 }
 
 
 def training(family: Family) -> list[Sample]:
-    """Nothing large fits an iCE40."""
-    return [Sample(name) for name in _SMALL + (() if family is ICE40 else _LARGE + _PRESET_TOPS)]
+    return [Sample(name) for name in _SMALL + _LARGE.get(family, ())]
 
 
 def held_out(family: Family) -> list[Sample]:
-    return [Sample(name) for name in _UNSEEN + _UNSEEN_PRESETS.get(family, ())]
+    return [Sample(name) for name in _UNSEEN + _UNSEEN_LARGE.get(family, ())]

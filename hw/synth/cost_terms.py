@@ -54,7 +54,7 @@ class _Blocks:
     def _memory(self, depth: int, width: int, cost: float, otherwise: Terms) -> Terms:
         bits, widest, block_cost = self._fabric.block_ram
         blocks = max(ceil(depth * width / bits), ceil(width / widest))
-        return {BLOCK_RAMS: blocks} if blocks * block_cost < cost else otherwise
+        return {BLOCK_RAMS: blocks} if blocks * block_cost <= cost else otherwise
 
     def _table(self, depth: int, width: int, varying: float = float("inf")) -> Terms:
         """Only the `varying` entries take logic; the rest stand at the rail."""
@@ -99,6 +99,7 @@ class _Blocks:
                 "selected bits": (k - lanes) * (parity + size),
                 "summed bits": lanes * (parity + 2) * size,
                 "terms": lanes * (parity + 2),
+                "shared bits": parity * size,
                 "prefix bits": levels * (parity + size + _bits(k)),
             },
             "walker": {"1": 1, "selected bits": order * k * size, "level bits": order * size},
@@ -138,20 +139,29 @@ class _Blocks:
             _times(2 * users, self._product(matched, operand)),
         )
 
-    def _combiners(self) -> Terms:
-        f, settings = self._f, self._design.receiver
+    def _smoothing(self) -> Terms:
+        f = self._f
+        if self._design.receiver.dsc == "never":
+            return {}
         tanh, atanh = self._curve(f.llr, f.soft), self._table(4 << f.soft.fraction, f.llr.width)
-        blend = {"soft bits": f.soft.width + (f.confidence.width + f.posterior.width) / 2}
-        parts = [tanh, self._curve(f.posterior, f.soft), blend]
-        parts.append(self._product(f.soft.width + 1, f.confidence.width))
-        if settings.dsc != "never":
-            parts += [tanh, tanh, atanh, {"soft bits": f.soft.width + f.llr.width}]
-        return _times(self._users, _sum(*parts))
+        return _times(
+            self._users, _sum(tanh, tanh, atanh, {"soft bits": f.soft.width + f.llr.width})
+        )
+
+    def _combiners(self) -> Terms:
+        f = self._f
+        combiner = _sum(
+            {"soft bits": f.soft.width + (f.confidence.width + f.posterior.width) / 2},
+            self._curve(f.llr, f.soft),
+            self._curve(f.posterior, f.soft),
+            self._product(f.soft.width + 1, f.confidence.width),
+        )
+        return _times(self._users, combiner)
 
     def pic(self) -> Terms:
         f, users = self._f, self._users
         if users == 1:
-            return self._combiners()
+            return _sum(self._smoothing(), {"matched bits": f.matched.width})
         matched, variance, soft = f.matched.width, f.variance.width, f.soft.width
         pair = _sum(
             {"pair bits": matched + variance + 2 * soft},
@@ -166,12 +176,16 @@ class _Blocks:
             self._product(soft, soft),
         )
         parts = _times(users * (users - 1), pair), _times(users + 1, quotient)
-        return _sum(self._combiners(), *parts)
+        return _sum(self._combiners(), self._smoothing(), *parts)
 
     def maxlog(self) -> Terms:
-        users, matched = self._users, self._f.matched.width
-        trees: Terms = {"cost bits": (matched + _bits(users) + 1) * ((1 << users) - 2)}
-        return _sum(self._combiners(), trees, {"matched bits": users * matched})
+        f, users = self._f, self._users
+        trees: Terms = {"cost bits": (f.matched.width + _bits(users) + 1) * ((1 << users) - 2)}
+        belief = _sum(
+            {"belief bits": f.matched.width + f.posterior.width + f.confidence.width / 2},
+            self._product(f.posterior.width, f.confidence.width),
+        )
+        return _sum(self._smoothing(), trees, _times(users, belief))
 
     def control(self) -> Terms:
         f, design, n, users = self._f, self._design, self._n, self._users

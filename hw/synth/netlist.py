@@ -152,7 +152,7 @@ class Netlist:
             return None
         owner = self._owners.get(self._driver.get(bits[index], ""), "shell")
         names = self._aliases.get(bits[index], [])
-        best = min(names, key=lambda n: (n.rpartition(".")[0] != owner, len(n)), default=None)
+        best = min(names, key=lambda n: (not n.startswith(f"{owner}."), len(n)), default=None)
         return best and _DUPLICATE_MARK.sub("", _short(best))
 
     def _origin(self, cell: str) -> str:
