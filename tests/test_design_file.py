@@ -128,7 +128,7 @@ def test_paths_are_relative_to_where_they_were_written(tmp_path, monkeypatch):
 )
 def test_however_the_file_was_saved(tmp_path, content):
     (tmp_path / "D.TOML").write_bytes(content)
-    assert load_design(tmp_path / "D.TOML") == load_design("tiny")
+    assert load_design(tmp_path / "D.TOML") == load_design("tiny", {"formats.llr": None})
 
 
 @pytest.mark.parametrize(

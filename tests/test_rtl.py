@@ -22,7 +22,7 @@ def check_against_model(design, top, count):
     check_response(design, top, some, core.run(some.request, back_to_back=True).response)
 
 
-# `nomajd soak PRESET --frames 2000` is the long form; a noisy (64,16) frame takes 10,000s of clocks.
+# `nomajd soak PRESET --frames 2000` is the long form: noisy (64,16) frames are slow.
 @pytest.mark.parametrize(
     ("preset", "count"),
     [("tiny", 2000), ("ebch64-30", 2000), ("ebch64-16", 100), ("ebch128-64", 200)],
