@@ -40,7 +40,7 @@ def _coupled_clocks(design: Design) -> int:
 
 
 def ready_clocks(design: Design) -> int:
-    """From a frame's `start` until the detector takes symbols."""
+    """From a frame's ctrl beat until the detector takes symbols."""
     if design.receiver.detector == "maxlog":
         return setup_clocks(design.receiver.users)
     # The variances are first needed two clocks after the combiner.
@@ -77,7 +77,7 @@ class Detector(wiring.Component):
         m, c = Module(), detector_constants(self._design)
         pipe, one = Pipeline(m), 1 << c.confidence_fraction
 
-        set_up = delay(m, "set_up", self.start, ready_clocks(self._design) - 1, resets=True)
+        set_up = delay(m, "set_up", self.start, ready_clocks(self._design) - 2, resets=True)
         m.d.sync += self.ready.eq((self.ready | set_up) & ~self.start)
 
         previous, matched, priors = [], [], []
@@ -96,7 +96,7 @@ class Detector(wiring.Component):
             llrs = marginalise(pipe, c, matched, priors, self.coupling)
         else:
             coupled = delay(
-                m, "coupled", self.start, _coupled_clocks(self._design) - 1, resets=True
+                m, "coupled", self.start, _coupled_clocks(self._design) - 2, resets=True
             )
             llrs = cancel(pipe, c, matched, priors, self.coupling, coupled)
         smooths = Timed(self.smooth)

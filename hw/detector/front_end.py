@@ -27,7 +27,7 @@ _WEIGHT_LATENCY = 2 + NARROW_LATENCY
 
 
 def setup_clocks(users: int) -> int:
-    """From `start` until the front end takes samples."""
+    """From a frame's ctrl beat until the front end takes samples."""
     return 1 + RECIPROCAL_LATENCY + _WEIGHT_LATENCY + 2 * users
 
 
@@ -39,7 +39,8 @@ def coupling_layout(design: Design) -> ArrayLayout:
 class FrontEnd(wiring.Component):
     """Z_u = 4·Re(conj(h_u)·r)/σ² for a sample a clock, FILTER_LATENCY clocks later.
 
-    `start` reads the channel, and the weights 4·h_u/σ² are made one user a clock. The gains then
+    It reads `channel` while `listens` is high, and `start` pulses in the clock after the read
+    that counts. The weights 4·h_u/σ² are made one user a clock. The gains then
     pass through the filters like samples, which gives the couplings C_uv with no multiplier of
     their own. `ready` rises when samples may follow; `coupling` is whole when the first Z could
     appear.
@@ -50,6 +51,7 @@ class FrontEnd(wiring.Component):
         gains = ArrayLayout(shape_of(formats.gain), users)
         super().__init__(
             {
+                "listens": In(1),
                 "start": In(1),
                 "channel": In(
                     StructLayout({"noise": shape_of(formats.noise), "re": gains, "im": gains})
@@ -70,13 +72,15 @@ class FrontEnd(wiring.Component):
         pipe, users = Pipeline(m), c.users
 
         channel = Signal.like(self.channel, name="frame", reset_less=True)
-        # tick[t] is high t + 1 clocks after `start`.
-        tick = Signal(setup_clocks(users) + FILTER_LATENCY)
-        m.d.sync += tick.eq(Cat(self.start, tick))
-        with m.If(self.start):
+        # tick[t] is high t clocks after `start`.
+        later = Signal(setup_clocks(users) + FILTER_LATENCY - 1)
+        tick = Cat(self.start, later)
+        m.d.sync += later.eq(tick)
+        with m.If(self.listens):
             noise = self.channel.noise
             m.d.sync += [channel.re.eq(self.channel.re), channel.im.eq(self.channel.im)]
             m.d.sync += channel.noise.eq(Mux(noise < c.noise_floor, c.noise_floor, noise))
+        with m.If(self.start):
             m.d.sync += self.ready.eq(0)
 
         # The gains go by twice: to become weights, and then through the filters.

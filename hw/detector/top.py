@@ -13,13 +13,26 @@ from nomajd.hw.shell import Core, Queue
 from nomajd.model.design import Design
 
 
-def join_front_end(m: Module, design: Design, core: Core) -> tuple[FrontEnd, Detector]:
-    """Add a front end on the core's ctrl and din, and a detector that follows its frames."""
+def join_front_end(
+    m: Module, design: Design, core: Core, finish: Any
+) -> tuple[FrontEnd, Detector, Any]:
+    """Add a front end on the core's ctrl and din, and a detector that follows its frames.
+
+    The next ctrl beat waits for `finish`. The signal returned is high while samples are due.
+    """
     m.submodules.front_end = front_end = FrontEnd(design)
     m.submodules.detector = detector = Detector(design)
     ctrl, din = core.ctrl, core.din
+    # The start of a frame is heard all over the chip, so it comes straight from a register.
+    idle, receiving = Signal(init=1), Signal()
+    m.d.sync += [
+        front_end.start.eq(idle & ctrl.valid),
+        idle.eq(idle & ~ctrl.valid | finish),
+        receiving.eq(front_end.start | receiving & ~(front_end.in_valid & din.payload.last)),
+    ]
     m.d.comb += [
-        front_end.start.eq(ctrl.valid & ctrl.ready),
+        ctrl.ready.eq(idle),
+        front_end.listens.eq(idle),
         front_end.channel.noise.eq(ctrl.payload.noise_var[0]),
         front_end.channel.re.eq(ctrl.payload.gain_re),
         front_end.channel.im.eq(ctrl.payload.gain_im),
@@ -29,7 +42,7 @@ def join_front_end(m: Module, design: Design, core: Core) -> tuple[FrontEnd, Det
         detector.start.eq(front_end.start),
         detector.coupling.eq(front_end.coupling),
     ]
-    return front_end, detector
+    return front_end, detector, receiving
 
 
 class DetectorTop(Core):
@@ -41,22 +54,20 @@ class DetectorTop(Core):
 
     def elaborate(self, platform: Any) -> Module:
         m, formats, ctrl, din = Module(), self._design.formats, self.ctrl, self.din
-        front_end, detector = join_front_end(m, self._design, self)
+        finish = Signal()
+        front_end, detector, receiving = join_front_end(m, self._design, self, finish)
         m.submodules.queue = queue = Queue(self.dout.payload, detector.latency + 2)
 
         moves = din.valid & din.ready
         valid = delay(m, "valid", moves, 1 + detector.latency, resets=True)
         last = delay(m, "last", din.payload.last, 1 + detector.latency)
         has_room = queue.connect(m, valid, Cat(detector.llr, last), self.dout)
-        busy, receiving = Signal(), Signal()
-        m.d.sync += busy.eq(front_end.start | busy & ~(valid & last))
-        m.d.sync += receiving.eq(front_end.start | receiving & ~(moves & din.payload.last))
         m.d.comb += [
-            ctrl.ready.eq(~busy),
+            finish.eq(valid & last),
             din.ready.eq(receiving & detector.ready & has_room),
             detector.matched.eq(front_end.matched),
         ]
-        with m.If(front_end.start):
+        with m.If(ctrl.ready):
             m.d.sync += detector.decoded.eq(ctrl.payload.decoded[0])
             m.d.sync += detector.smooth.eq(ctrl.payload.smooth[0])
             for port, value in zip(detector.confidence, ctrl.payload.confidence, strict=True):

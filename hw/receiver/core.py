@@ -37,19 +37,13 @@ class Receiver(Core):
 
     def elaborate(self, platform: Any) -> Module:
         m, design = Module(), self._design
-        front_end, detector = join_front_end(m, design, self)
         m.submodules.passes = passes = PassSequencer(design)
-
-        busy, receiving = Signal(), Signal()
-        takes = self.din.valid & self.din.ready
-        m.d.sync += busy.eq(front_end.start | busy & ~passes.finish)
-        m.d.sync += receiving.eq(front_end.start | receiving & ~(takes & self.din.payload.last))
+        front_end, detector, receiving = join_front_end(m, design, self, passes.finish)
         m.d.comb += [
-            self.ctrl.ready.eq(~busy),
             self.din.ready.eq(receiving & front_end.ready),
             passes.start.eq(front_end.start),
-            passes.iteration_limit.eq(self.ctrl.payload.iteration_limit[0]),
-            passes.sample.eq(delay(m, "sampled", takes, 1, resets=True)),
+            passes.iteration_limit.eq(register(m, "limit", self.ctrl.payload.iteration_limit[0])),
+            passes.sample.eq(delay(m, "sampled", front_end.in_valid, 1, resets=True)),
             passes.may_issue.eq(detector.ready),
         ]
         self._store_matched(m, front_end, detector, passes)
