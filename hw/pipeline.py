@@ -48,7 +48,9 @@ def rom(m: Module, name: str, table: Iterable[int], address: Any) -> Any:
     else:
         indices = list(range(size))
     init = [words[max(0, min(len(words) - 1, index))] for index in indices]
-    shape = Shape.cast(range(min(*words, 0), max(*words, 1) + 1))
+    low, high = min(*words, 0), max(*words, 1)
+    # Only the two ends: Python cannot take the length of a range of 64-bit words.
+    shape = Shape.cast(range(low, high + 1, high - low))
     m.submodules[name] = memory = Memory(shape=shape, depth=size, init=init)
     port = memory.read_port()
     m.d.comb += port.addr.eq(address.as_unsigned())
