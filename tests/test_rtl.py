@@ -22,10 +22,10 @@ def check_against_model(design, top, count):
     check_response(design, top, some, core.run(some.request, back_to_back=True).response)
 
 
-# `nomajd soak PRESET --frames 2000` is the long form: noisy (64,16) frames are slow.
+# ebch64-16 takes minutes at low SNR, and is left to `nomajd soak ebch64-16 --frames 2000`.
 @pytest.mark.parametrize(
     ("preset", "count"),
-    [("tiny", 2000), ("ebch64-30", 2000), ("ebch64-16", 100), ("ebch128-64", 200)],
+    [("tiny", 2000), ("ebch64-30", 2000), ("ebch128-64", 200)],
 )
 def test_preset_equals_the_model(preset, count):
     check_against_model(load_design(preset), "receiver", count)
