@@ -49,8 +49,9 @@ class Reencoder(wiring.Component):
 
         take, loaded, searching = Signal(), Signal(), Signal()
         offered = loaded | loader.completes
+        accept = offered & ~searching
         m.d.sync += [
-            take.eq(offered & ~searching),
+            take.eq(accept),
             loaded.eq(offered & searching),
             searching.eq((searching | offered) & ~search.give),
         ]
@@ -59,7 +60,7 @@ class Reencoder(wiring.Component):
             loader.last.eq(self.last),
             loader.column.eq(self.column),
             loader.take.eq(take),
-            search.take.eq(take),
+            search.accept.eq(accept),
             search.may_give.eq(readout.idle),
             readout.give.eq(search.give),
             readout.verdict.eq(search.verdict),

@@ -18,18 +18,18 @@ from nomajd.model.fixed.decoder import BUDGET, EXHAUSTED, SURE
 
 
 class Search(wiring.Component):
-    """`take` starts a search, whose `matrix` must stand from the next clock until `give`.
+    """`accept` starts a search, whose `matrix` must stand from two clocks later until `give`.
 
     The lanes drain between weights, so that discarding sees one best distance for a whole weight.
     `give` pulses when the search is over and `may_give` is high. In the clock after it,
-    `standings` and `verdict` are to be copied, and the next `take` may come.
+    `standings` and `verdict` are to be copied, and the next `accept` may come.
     """
 
     def __init__(self, shapes: DecoderShapes) -> None:
         self._shapes = shapes
         super().__init__(
             {
-                "take": In(1),
+                "accept": In(1),
                 "matrix": In(matrix_signature(shapes)),
                 "may_give": In(1),
                 "give": Out(1),
@@ -49,8 +49,8 @@ class Search(wiring.Component):
         wiring.connect(m, lanes.batch, rivals.batch)
         wiring.connect(m, rivals.standings, wiring.flipped(self.standings))
 
-        begin = delay(m, "begin", self.take, 1, resets=True)
-        weight, best = Signal.like(walker.weight, name="weight"), rivals.distance
+        begin = delay(m, "begin", self.accept, 2, resets=True)
+        weight, best = Signal.like(walker.weight, name="weight", init=1), rivals.distance
         m.d.comb += [
             *(port.eq(value) for port, value in zip(walker.basis, self.matrix.basis, strict=True)),
             walker.halt.eq(rivals.stopped | lanes.spent),
@@ -88,18 +88,17 @@ class Search(wiring.Component):
 
         judges = delay(m, "judges", rivals.drained, 1, resets=True)
         is_over = sure | slack[-1] | lanes.spent | register(m, "is_last_weight", weight >= c.order)
-        resumes, waiting = Signal(), Signal()
+        resumes, waiting = judges & ~is_over, Signal()
         offers = waiting | judges & is_over
         m.d.comb += self.give.eq(offers & self.may_give)
-        m.d.sync += [waiting.eq(offers & ~self.may_give), resumes.eq(judges & ~is_over)]
-        with m.If(self.take):
-            m.d.sync += weight.eq(1)
-        with m.Elif(judges & ~is_over):
-            m.d.sync += weight.eq(weight + 1)
+        m.d.sync += waiting.eq(offers & ~self.may_give)
+        with m.If(judges):
+            m.d.sync += weight.eq(Mux(is_over, 1, weight + 1))
+        # The walker's inputs come straight from registers: `start` reaches all of its state.
         m.d.comb += [
-            walker.start.eq(self.take | resumes),
-            walker.weight.eq(Mux(resumes, weight, 1)),
-            walker.slack.eq(Mux(resumes, register(m, "next_slack", slack), -1)),
+            walker.start.eq(delay(m, "start", self.accept | resumes, 1, resets=True)),
+            walker.weight.eq(weight),
+            walker.slack.eq(register(m, "next_slack", Mux(judges, slack, -1), shapes.flipped)),
         ]
 
         verdict = self.verdict
