@@ -21,7 +21,8 @@ from nomajd.model.fixed.constants import schedule
 from nomajd.model.fixed.decoder import BUDGET, EXHAUSTED, FRONT_END_OVERFLOW, SURE
 from nomajd.model.fixed.engine import FixedEngine, channel_generators, new_probe
 from nomajd.model.fixed.receiver import ALL_SURE, LIMIT, UNCHANGED, good_enough
-from nomajd.sim.stimulus import SIGNAL_TOPS, word_range
+from nomajd.sim.corners import word_range
+from nomajd.sim.stimulus import SIGNAL_TOPS
 
 Bins = dict[str, int]
 

@@ -21,12 +21,11 @@ from nomajd.hw.latency import worst_case_cycles
 from nomajd.hw.ports import ports
 from nomajd.hw.receiver.passes import PassSequencer, quiet_gap
 from nomajd.hw.tops import cached_verilog, design_for
-from nomajd.model.data_file import check_output
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError
 from nomajd.model.fixed.constants import schedule
 from nomajd.model.frames import Frames
-from nomajd.model.storage import replacing, write_text
+from nomajd.model.storage import check_output, replacing, write_text
 from nomajd.sim.stimulus import Stimulus, own_stimulus, stimulus
 
 DEFAULT_FRAMES = 200

@@ -4,9 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from nomajd.hw.streams import Stream
-
-_SHELL_FIELDS = ("id", "framing")
+from nomajd.hw.streams import SHELL_FIELDS, Stream
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ class Scoreboard:
             raise AssertionError(f"{frame}: {name} has {len(packet)} beats, not {stream.beats}")
         for beat, (got, expected) in enumerate(zip(packet, frame.beats[name], strict=True)):
             found = differences(stream, got, expected) if got != expected else {}
-            wrong = [text for key, text in found.items() if frame.defined or key in _SHELL_FIELDS]
+            wrong = [text for key, text in found.items() if frame.defined or key in SHELL_FIELDS]
             if wrong:
                 place = f", beat {beat}" if stream.beats > 1 else ""
                 raise AssertionError(f"{frame}{place}: {'; '.join(wrong)}")

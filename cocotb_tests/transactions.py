@@ -10,7 +10,8 @@ from nomajd.hw.shell import EARLY_LAST, LATE_LAST
 from nomajd.hw.streams import Stream, Words
 from nomajd.hw.traffic import Request, expected_response
 from nomajd.model.design import Design
-from nomajd.sim.stimulus import Stimulus, any_words
+from nomajd.sim.corners import any_words
+from nomajd.sim.stimulus import Stimulus
 
 
 def beats_of(data: NDArray[np.uint8]) -> list[int]:

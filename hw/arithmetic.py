@@ -19,10 +19,6 @@ def shape_of(form: Format) -> Shape:
     return Shape(form.width, form.signed)
 
 
-def symmetric(limit: int) -> Shape:
-    return Shape(limit.bit_length() + 1, signed=True)
-
-
 def truncate(word: Any, shift: int) -> Any:
     if shift >= len(word) and not word.shape().signed:
         return Const(0, 1)

@@ -9,18 +9,17 @@ from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.ports import ID_WIDTH, Ports
-from nomajd.hw.streams import Stream
+from nomajd.hw.streams import SHELL_FIELDS, Stream
 
 FRAMES_IN_FLIGHT = 8
 EARLY_LAST, LATE_LAST = 1, 2
-_SHELL_FIELDS = ("id", "framing")
 
 
 def _payload(port: Stream) -> StructLayout:
     members: dict[str, Any] = {
         field.name: ArrayLayout(Shape(field.width, field.signed), field.count)
         for field in port.fields
-        if field.name not in _SHELL_FIELDS
+        if field.name not in SHELL_FIELDS
     }
     return StructLayout({**members, "last": 1} if port.has_last else members)
 
@@ -91,7 +90,7 @@ class Shell(wiring.Component):
             (data[8 * offset :].word_select(item, 8 * field.item_bytes), payload[field.name][item])
             for offset, field in port.layout()
             for item in range(field.count)
-            if field.name not in _SHELL_FIELDS
+            if field.name not in SHELL_FIELDS
         ]
 
     def elaborate(self, platform: Any) -> Module:

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 Words = dict[str, NDArray]
 """The values of one stream by field name, each frames × beats × `Field.length`."""
 
+# The shell round each core looks after these, whatever the core does.
+SHELL_FIELDS = ("id", "framing")
+
 
 @dataclass(frozen=True)
 class Field:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from amaranth import ClockDomain, Module
-from amaranth.back import rtlil
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
@@ -61,10 +60,6 @@ class _Clocked(wiring.Component):
             outer, inner = getattr(self, name), getattr(self._shell, name)
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
         return m
-
-
-def to_rtlil(design: Design, top: str = "receiver") -> str:
-    return rtlil.convert(_Clocked(component(design, top)), name=design.name, emit_src=False)
 
 
 def to_verilog(design: Design, top: str = "receiver") -> str:

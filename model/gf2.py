@@ -49,6 +49,18 @@ def right_inverse(matrix: Bits) -> Bits:
     return inverse
 
 
+def as_number(bits: NDArray) -> int:
+    """An array of bits, lowest first."""
+    return sum(int(bit) << index for index, bit in enumerate(bits))
+
+
+def pack_rows(matrix: NDArray) -> NDArray[np.int64]:
+    """Rows × n bits as words × rows, the layout in which elimination vectorises."""
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % 64)))
+    octets = np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little"))
+    return octets.view("<i8").T.copy()
+
+
 class LinearMap:
     """Multiplies many words by one matrix, with a table look-up for each byte of a word."""
 

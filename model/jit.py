@@ -1,6 +1,5 @@
 """Compilation of the models with numba, and the bit instructions that they need."""
 
-import hashlib
 import inspect
 from collections.abc import Callable
 from functools import cache
@@ -10,17 +9,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import intrinsic
 
-from nomajd.model.storage import cache_dir
+from nomajd.model.storage import cache_dir, digest, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
 def _cache_folder(package: Path) -> str:
-    digest = hashlib.sha256()
-    for source in [*sorted(package.glob("*.py")), *sorted(Path(__file__).parent.glob("jit*.py"))]:
-        digest.update(source.read_bytes())
-    return str(cache_dir("numba") / digest.hexdigest()[:16])
+    key = digest(source_digest(package), Path(__file__).read_text(encoding="utf-8"))
+    return str(cache_dir("numba") / key)
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -37,7 +34,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def compiled(function: Function) -> Function:
-    """Compile and cache. Callees must be in the same folder, or in a jit*.py file beside this."""
+    """Compile and cache. Callees must be in the same folder, or in this file."""
     return _compile(function)
 
 

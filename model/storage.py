@@ -3,7 +3,7 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,9 +30,22 @@ def digest(*parts: str) -> str:
 
 
 def source_digest(*folders: Path) -> str:
-    """A key that changes with any Python file below the folders."""
-    files = (file for folder in folders for file in sorted(folder.rglob("*.py")))
-    return digest(*(file.read_text(encoding="utf-8") for file in files))
+    """A key that changes with any Python or C++ file below the folders."""
+    files = (file for folder in folders for file in sorted(folder.rglob("*")))
+    return digest(*(f.read_text(encoding="utf-8") for f in files if f.suffix in (".py", ".cpp")))
+
+
+def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path] = ()) -> None:
+    """Find out before a long run that its result could not be saved, or would replace an input."""
+    if os.path.exists(path) and any(os.path.exists(p) and path.samefile(p) for p in inputs):  # noqa: PTH110
+        raise InputError(f"{path} is an input of this command; choose another output")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"the output must end in {' or '.join(suffixes)}, not {path.name!r}")
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"cannot write {path}: it is a folder")
+    folder = next(filter(os.path.exists, path.absolute().parents))
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write {path}: {folder} is not a folder that can be written")
 
 
 @contextmanager

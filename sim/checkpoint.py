@@ -1,6 +1,5 @@
 """The finished batches of one job, kept on disk until its run completes."""
 
-import hashlib
 import json
 from functools import cache
 from pathlib import Path
@@ -8,21 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from nomajd import hw, model, sim
-from nomajd.model.storage import cache_dir, write_text
+from nomajd.model.storage import cache_dir, digest, source_digest, write_text
 from nomajd.sim.batches import Sums, add
 
 FORMAT = 1
 
 
 @cache
-def source_digest() -> str:
+def results_digest() -> str:
     """Changes with any source that can change a result, and with NumPy's random streams."""
-    digest = hashlib.sha256(np.__version__.encode())
-    for package in (model, hw, sim):
-        for path in sorted(Path(str(package.__file__)).parent.rglob("*")):
-            if path.suffix in (".py", ".cpp"):
-                digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()
+    folders = (Path(str(package.__file__)).parent for package in (model, hw, sim))
+    return digest(np.__version__, source_digest(*folders))
 
 
 class Checkpoint:
@@ -32,8 +27,7 @@ class Checkpoint:
     """
 
     def __init__(self, key: str, resume: bool = True) -> None:
-        name = hashlib.sha256(f"{source_digest()} {key}".encode()).hexdigest()[:32]
-        self._path = cache_dir("checkpoints") / f"{name}.json"
+        self._path = cache_dir("checkpoints") / f"{digest(results_digest(), key)}.json"
         self.counted = 0
         self.total: Sums = {}
         self.ahead: dict[int, Sums] = {}

@@ -50,7 +50,7 @@ def _code(rng: random.Random, longest: int) -> Code:
         generator = np.array(rows, np.uint8)
         if systematic:
             generator[:, :k] = np.eye(k)
-        if len(gf2.row_reduce(generator)[1]) == k:
+        if gf2.rank(generator) == k:
             return Code(generator)
 
 

@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from nomajd.model.data_file import check_output
 from nomajd.model.errors import InputError
-from nomajd.model.storage import write_text
+from nomajd.model.storage import check_output, write_text
 from nomajd.sim.link import Link, Point, measure
 from nomajd.sim.paper import EXPERIMENTS, SERIES, Sample, Setup, published
 from nomajd.sim.paper_plots import plot_figure
 from nomajd.sim.plots import save_figure
 from nomajd.sim.runner import Runner
-from nomajd.sim.runs import csv_text
+from nomajd.sim.tables import csv_text
 from nomajd.sim.transfer import Transfer
 
 FORMAT = 1

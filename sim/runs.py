@@ -21,6 +21,7 @@ from nomajd.sim.channel import Channel
 from nomajd.sim.link import DEFAULT_ERRORS, DEFAULT_MAX_FRAMES, Link, Point, measure
 from nomajd.sim.runner import Runner
 from nomajd.sim.statistics import Rates
+from nomajd.sim.tables import csv_text
 
 RUN_SUFFIXES = (".json", ".csv")
 _LEADING_COLUMNS = ("snr_db", "ebn0_db", "receiver", "frames")
@@ -151,15 +152,6 @@ def load_run(path: str | os.PathLike[str]) -> Run:
 def _ordered(point: dict[str, Any]) -> dict[str, Any]:
     present = {key: value for key, value in point.items() if value is not None}
     return dict.fromkeys(_LEADING_COLUMNS) | present
-
-
-def csv_text(rows: Sequence[dict[str, Any]]) -> str:
-    """A table with every key of the rows as a column."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list({k: 0 for row in rows for k in row}), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
 
 
 def _to_csv(report: dict[str, Any]) -> str:

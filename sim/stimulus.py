@@ -1,14 +1,13 @@
 """Seeded test frames for every top, as the words on its ports: noisy frames and corners."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from nomajd.hw.ports import Ports, ports
-from nomajd.hw.streams import Field, Words
+from nomajd.hw.ports import ports
+from nomajd.hw.streams import Words
 from nomajd.hw.traffic import Request, to_request, top_for
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError
@@ -16,6 +15,7 @@ from nomajd.model.fixed.blocks import reduce_columns, sorted_positions
 from nomajd.model.frame_checks import check_frames
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
 from nomajd.sim.channel import Channel, draw_frames, draw_llrs
+from nomajd.sim.corners import CHANNEL_CORNERS, DIN_CORNERS, any_size, any_words, apply_corner
 
 SIGNAL_TOPS = ("receiver", "pic", "maxlog")
 _SNRS_DB = (14, 8, 20, 2, 26, 11, 34, 17, -10, 60, 5)
@@ -23,9 +23,6 @@ _EBN0S_DB = (2, 0, 4, -3, 1, 7, 3, -12, 20)
 _TURNS = 77  # every channel meets every SNR
 _NOISELESS_DB = 100
 _SURE_LLRS = (2.5, 6.5)
-
-Shape = tuple[int, ...]
-Fill = Callable[[Field, Shape, Generator], NDArray]
 
 
 class Stimulus(NamedTuple):
@@ -35,103 +32,6 @@ class Stimulus(NamedTuple):
     def take(self, rows: NDArray) -> "Stimulus":
         words = ({name: values[rows] for name, values in part.items()} for part in self.request)
         return Stimulus(Request(*words), [self.kinds[row] for row in rows])
-
-
-def word_range(field: Field) -> tuple[int, int]:
-    """The least and the greatest word of one item."""
-    if field.is_vector:
-        return 0, 1
-    span = 1 << field.width
-    return (-span // 2, span // 2 - 1) if field.signed else (0, span - 1)
-
-
-def _zero(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    return np.zeros(shape, np.int64)
-
-
-def _least(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    return np.full(shape, word_range(field)[0])
-
-
-def _greatest(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    return np.full(shape, word_range(field)[1])
-
-
-def _extreme(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    low, high = word_range(field)
-    return rng.choice([low, max(low, -high), high, high], shape)
-
-
-def _halving(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    """Full scale for one user, half of it for the next, and so on."""
-    return _greatest(field, shape, rng) >> rng.permuted(np.indices(shape)[2], axis=2)
-
-
-def _nearly_full(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    """One bit away from full scale, which must not count as clipped."""
-    high = word_range(field)[1]
-    size = high ^ 1 << rng.integers(high.bit_length(), size=shape)
-    return size * (rng.choice([-1, 1], shape) if field.signed else 1)
-
-
-def _lone_gain(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    """For each user in turn, too small to overflow its coupling, but not its matched filter."""
-    frame, _, user = np.indices(shape)
-    return (frame // 2 % shape[2] == user) * (word_range(field)[1] * 2 // 3)
-
-
-def _one_sign(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    return (1 - np.indices(shape)[0] % 2 * 2) * (word_range(field)[1] - 1)
-
-
-def _small(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    return rng.integers(-field.signed, 2, shape)
-
-
-def any_words(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    return rng.integers(*word_range(field), shape, endpoint=True)
-
-
-def _any_size(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    """Every length of word is as likely as any other. A vector becomes sparse."""
-    return any_words(field, shape, rng) >> rng.integers(
-        3 if field.is_vector else field.width, size=shape
-    )
-
-
-def _tied(field: Field, shape: Shape, rng: Generator) -> NDArray:
-    """One magnitude for a whole frame, or one vector for half of its beats."""
-    if field.is_vector:
-        return any_words(field, (shape[0], 2, shape[2]), rng)[:, rng.integers(2, size=shape[1])]
-    size = np.clip(abs(_any_size(field, (shape[0], 1, 1), rng)), 1, word_range(field)[1])
-    return size * (rng.choice([-1, 1], shape) if field.signed else 1)
-
-
-# Each corner overwrites fields of a noisy frame, named alone or by their stream.
-_DIN_CORNERS: dict[str, dict[str, Fill]] = {
-    "all zero": {"din": _zero},
-    "saturated": {"din": _extreme},
-    "ties": {"din": _tied},
-    "random words": {"ctrl": any_words, "din": any_words},
-    "most negative words": {"ctrl": _least, "din": _least},
-    "words of any size": {"ctrl": _any_size, "din": _any_size},
-    "largest words": {"ctrl": _greatest, "din": _greatest},
-    "words near full scale": {"din": _nearly_full},
-    "words near zero": {"din": _small},
-}
-_CHANNEL_CORNERS: dict[str, dict[str, Fill]] = {
-    "zero noise word": {"noise_var": _zero},
-    "extreme words": {"ctrl": _extreme, "din": _extreme},
-    "largest noise word": {"noise_var": _greatest},
-    "huge gains, no noise": {"gain_re": _halving, "gain_im": _halving, "noise_var": _zero},
-    "one filter overflows": {
-        **dict.fromkeys(("gain_re", "gain_im"), _lone_gain),
-        **dict.fromkeys(("re", "im"), _one_sign),
-        "noise_var": _zero,
-    },
-    "all gains zero": {"gain_re": _zero, "gain_im": _zero},
-    "gains of any size": {"gain_re": _any_size, "gain_im": _any_size, "noise_var": _small},
-}
 
 
 def _sure_errors(design: Design, values: NDArray, rng: Generator) -> NDArray:
@@ -179,15 +79,6 @@ def _noisy(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
     return Stimulus(request, [drawn[frame % turns][0] for frame in range(count)])
 
 
-def _apply(
-    corner: dict[str, Fill], port: Ports, request: Request, rows: NDArray, rng: Generator
-) -> None:
-    for stream, words in zip(port.streams, request, strict=False):
-        for field in stream.fields:
-            if fill := corner.get(field.name, corner.get(stream.name)):
-                words[field.name][rows] = fill(field, (len(rows), stream.beats, field.length), rng)
-
-
 def _add_feedback(design: Design, top: str, request: Request, rng: Generator) -> None:
     """What a detector gets from the last pass and from the decoders."""
     count = len(request.ctrl["id"])
@@ -195,7 +86,7 @@ def _add_feedback(design: Design, top: str, request: Request, rng: Generator) ->
     for stream, words in zip(ports(design, top).streams, request, strict=False):
         for field in stream.fields:
             if field.name not in words:
-                fill = _any_size if field.signed else any_words
+                fill = any_size if field.signed else any_words
                 words[field.name] = fill(field, (count, stream.beats, field.length), rng)
     request.ctrl["confidence"] %= (1 << design.formats.confidence.fraction) + 1
 
@@ -233,10 +124,10 @@ def stimulus(
         limits = rng.integers(design.receiver.max_iterations + 2, size=count) % 256
         request.ctrl["iteration_limit"][:, 0, 0] = limits * (rng.random(count) < 0.3)
 
-    corners = _DIN_CORNERS | (_CHANNEL_CORNERS if top in SIGNAL_TOPS else {})
+    corners = DIN_CORNERS | (CHANNEL_CORNERS if top in SIGNAL_TOPS else {})
     for turn, (name, corner) in enumerate(corners.items(), start=1):
         rows = np.arange(turn * corner_every - 1, count, len(corners) * corner_every)
-        _apply(corner, ports(design, source), request, rows, rng)
+        apply_corner(corner, ports(design, source), request, rows, rng)
         for row in rows:
             kinds[row] = name
 

@@ -13,7 +13,7 @@ import loky
 
 from nomajd.model.errors import InputError, ToolError
 from nomajd.sim.batches import Batch, Sums
-from nomajd.sim.checkpoint import source_digest
+from nomajd.sim.checkpoint import results_digest
 
 BatchFunction = Callable[[Batch], Sums]
 
@@ -118,7 +118,7 @@ class _LocalWorkers:
 
 
 def _run_on_same_source(digest: str, function: BatchFunction, batch: Batch) -> Sums:
-    if digest != source_digest():
+    if digest != results_digest():
         raise ToolError("a Dask worker has another version of nomajd or NumPy than this machine")
     return function(batch)
 
@@ -156,7 +156,7 @@ class _DaskWorkers:
 
     def submit(self, function: BatchFunction, batch: Batch) -> Future[Sums]:
         self._check_connection()
-        return self._executor.submit(_run_on_same_source, source_digest(), function, batch)
+        return self._executor.submit(_run_on_same_source, results_digest(), function, batch)
 
     def was_lost(self, error: BaseException) -> bool:
         return isinstance(error, self._killed)

@@ -15,8 +15,8 @@ from nomajd.model.design_file import load_design
 from nomajd.model.fixed.engine import FixedEngine
 from nomajd.model.frames import SignalFrames
 from nomajd.sim.bundles import TESTBENCH_FRAMES, generate
+from nomajd.sim.corners import any_words
 from nomajd.sim.samples import sample_frames
-from nomajd.sim.stimulus import any_words
 from nomajd.sim.verilator import verilator_environment
 
 TINY = load_design("tiny")

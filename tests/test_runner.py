@@ -26,7 +26,7 @@ FRAMES = 5100
 def saved(tmp_path, monkeypatch):
     """The checkpoint files, kept apart from those of other tests."""
     monkeypatch.setattr(checkpoint, "cache_dir", lambda kind: tmp_path / kind)
-    checkpoint.source_digest.cache_clear()  # new processes read the sources as they are now
+    checkpoint.results_digest.cache_clear()  # new processes read the sources as they are now
     return lambda: sorted(tmp_path.glob("checkpoints/[!.]*.json"))
 
 
@@ -101,7 +101,7 @@ def test_a_checkpoint_serves_only_its_own_job(saved, monkeypatch):
         interrupt_at(4)
         assert batches_run(**other)[0] == 0
     interrupt_at(4)
-    monkeypatch.setattr(checkpoint, "source_digest", lambda: "changed")
+    monkeypatch.setattr(checkpoint, "results_digest", lambda: "changed")
     assert batches_run()[0] == 0
 
 
@@ -146,7 +146,7 @@ def test_dask_gives_the_same_results_and_survives_a_lost_worker(saved, tmp_path,
         address = cluster.scheduler_address
         assert total(dying_once(tmp_path / "died"), None, address) == total(drawing())
         assert cli(*sweep, "--scheduler", address).json() == cli(*sweep, "--workers", 1).json()
-        monkeypatch.setattr(workers, "source_digest", partial(str, "another version"))
+        monkeypatch.setattr(workers, "results_digest", partial(str, "another version"))
         with pytest.raises(ToolError, match="another version"):
             total(drawing(), None, address)
     assert (tmp_path / "died").exists()

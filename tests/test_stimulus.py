@@ -6,7 +6,8 @@ from nomajd.cocotb_tests.coverage import data_bins
 from nomajd.cocotb_tests.scoreboard import Scoreboard
 from nomajd.cocotb_tests.transactions import misframed, transactions
 from nomajd.hw.ports import TOPS, ports
-from nomajd.sim.stimulus import stimulus, word_range
+from nomajd.sim.corners import word_range
+from nomajd.sim.stimulus import stimulus
 
 TINY = load_design("tiny")
 

@@ -10,26 +10,12 @@ import typer
 from nomajd.model.errors import CheckError, NomajdError
 
 # Each command is the function of that name in the module of that name.
-COMMANDS: list[str] = [
-    "init",
-    "codes",
-    "frames",
-    "decode",
-    "simulate",
-    "plot",
-    "reproduce",
-    "synth",
-    "info",
-    "generate",
-    "build",
-    "verify",
-    "soak",
-    "profile",
-    "prove",
-    "mutate",
-    "explore",
-    "fit",
-    # end of commands
+COMMANDS = [
+    *("init", "info", "codes"),
+    *("frames", "decode", "simulate", "plot", "reproduce"),
+    *("generate", "synth", "build"),
+    *("verify", "soak", "prove", "mutate"),
+    *("profile", "explore", "fit"),
 ]
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

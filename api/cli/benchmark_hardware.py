@@ -22,7 +22,7 @@ def hardware(
     as_json: JsonOption = False,
 ) -> None:
     """Area, clock, latency and throughput of the presets. All rows take over an hour."""
-    from nomajd.model.data_file import check_output
+    from nomajd.model.storage import check_output
     from nomajd.sim.hardware.benchmark import measure_row, select_rows
     from nomajd.sim.hardware.tables import Page, as_dict, markdown
 
@@ -48,7 +48,7 @@ def cost_model(
 ) -> None:
     """Fit the cost model to Yosys runs, and try it on other designs. It takes half an hour."""
     from nomajd.hw.synth.cost_fit import refit
-    from nomajd.model.data_file import check_output
+    from nomajd.model.storage import check_output
 
     check_output(path, suffixes=(".json",))
     with activity() as progress:

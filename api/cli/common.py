@@ -21,7 +21,6 @@ TopOption = Annotated[
 SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 
 # Markup is off because file names and keys are the user's text.
-console = Console(markup=False, highlight=False)
 messages = Console(markup=False, highlight=False, stderr=True)
 
 

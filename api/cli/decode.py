@@ -41,14 +41,15 @@ def decode(
     """Decode your own frames."""
     from rich.progress import Progress
 
-    from nomajd.model.data_file import check_output, save_data
+    from nomajd.model.data_file import DATA_SUFFIXES, save_data
     from nomajd.model.design_file import design_inputs, load_design
     from nomajd.model.readers.frames import read_frames
+    from nomajd.model.storage import check_output
     from nomajd.sim import engines
     from nomajd.sim.summary import summarise
 
     design = load_design(source, overrides)
-    check_output(output, [frames_file, *design_inputs(source, overrides)])
+    check_output(output, DATA_SUFFIXES, [frames_file, *design_inputs(source, overrides)])
     with Progress(console=messages, transient=True, disable=not messages.is_terminal) as bar:
         task = bar.add_task("Reading", total=None)
         frames = read_frames(frames_file, design, opposite_sign=opposite_sign)

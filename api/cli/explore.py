@@ -11,7 +11,7 @@ from nomajd.model.errors import InputError
 
 
 def explore(
-    design: DesignArgument,
+    source: DesignArgument,
     folder: FolderOption = None,
     max_loss_db: Annotated[
         float, typer.Option(help="The most SNR that may be lost against the float receiver.")
@@ -25,7 +25,7 @@ def explore(
     channel: simulation.ChannelOption = "rayleigh",
     power_ratio: simulation.PowerRatioOption = None,
     powers: simulation.PowersOption = None,
-    set_: SetOption = None,
+    overrides: SetOption = None,
     seed: SeedOption = 0,
     max_frames: MaxFramesOption = 4_000_000,
     workers: simulation.WorkersOption = None,
@@ -37,23 +37,24 @@ def explore(
     from nomajd.model.design_file import design_inputs, load_design
     from nomajd.sim.exploration import explore as search
     from nomajd.sim.exploration import explore_report as reports
-    from nomajd.sim.exploration.report import check_folder, text_table
+    from nomajd.sim.exploration.report import check_folder
     from nomajd.sim.exploration.study import Study
+    from nomajd.sim.tables import text_table
 
-    loaded, inputs = load_design(design, set_), design_inputs(design, set_)
+    design, inputs = load_design(source, overrides), design_inputs(source, overrides)
     link = simulation.parse_channel(channel, power_ratio, powers)
     study = Study(bler, link, seed, max_frames, workers, scheduler, progress=True, resume=not fresh)
     if sweep is not None:
         if folder:
             check_folder(folder, "sweep", None, inputs)
-        curve = search.sweep(loaded, sweep, max_loss_db, device=device, study=study)
+        curve = search.sweep(design, sweep, max_loss_db, device=device, study=study)
         files = reports.sweep_report(curve).save(folder) if folder else []
         show(curve.as_dict(), [text_table(reports.sweep_table(curve))], files, as_json)
         return
     if folder is None:
         raise InputError("name the folder for the new design with -o DIR")
-    check_folder(folder, "explore", loaded, inputs)
-    result = search.explore(loaded, max_loss_db, device=device, study=study)
+    check_folder(folder, "explore", design, inputs)
+    result = search.explore(design, max_loss_db, device=device, study=study)
     report = reports.exploration_report(result)
     lines = [text_table(reports.format_table(result)), "", *report.summary]
     show(result.as_dict(), lines, report.save(folder), as_json)

@@ -13,7 +13,7 @@ from nomajd.model.errors import CheckError
 
 
 def fit(
-    design: DesignArgument,
+    source: DesignArgument,
     device: DeviceOption,
     folder: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the new design.")
@@ -34,7 +34,7 @@ def fit(
     channel: simulation.ChannelOption = "rayleigh",
     power_ratio: simulation.PowerRatioOption = None,
     powers: simulation.PowersOption = None,
-    set_: SetOption = None,
+    overrides: SetOption = None,
     seed: SeedOption = 0,
     max_frames: MaxFramesOption = 4_000_000,
     workers: simulation.WorkersOption = None,
@@ -49,12 +49,12 @@ def fit(
     from nomajd.sim.exploration.report import check_folder
     from nomajd.sim.exploration.study import Study
 
-    loaded = load_design(design, set_)
-    check_folder(folder, "fit", loaded, design_inputs(design, set_))
+    design = load_design(source, overrides)
+    check_folder(folder, "fit", design, design_inputs(source, overrides))
     link = simulation.parse_channel(channel, power_ratio, powers)
     study = Study(bler, link, seed, max_frames, workers, scheduler, progress=True, resume=not fresh)
     result = search.fit(
-        loaded,
+        design,
         device,
         max_luts=max_luts,
         max_latency_us=max_latency_us,

@@ -25,12 +25,13 @@ def frames(
     overrides: SetOption = None,
 ) -> None:
     """Write noisy test frames with the bits that were sent."""
-    from nomajd.model.data_file import check_output, save_data
+    from nomajd.model.data_file import DATA_SUFFIXES, save_data
     from nomajd.model.design_file import design_inputs, load_design
+    from nomajd.model.storage import check_output
     from nomajd.sim.samples import sample_frames
 
     design = load_design(source, overrides)
-    check_output(output, design_inputs(source, overrides))
+    check_output(output, DATA_SUFFIXES, design_inputs(source, overrides))
     model = parse_channel(channel or ("awgn" if llr else "rayleigh"), power_ratio, powers)
     drawn = sample_frames(
         design, count, snr_db=snr, ebn0_db=ebn0, llr=llr, channel=model, seed=seed

@@ -18,7 +18,7 @@ from nomajd.cli.study_options import FolderOption, show
 
 
 def profile(
-    design: DesignArgument,
+    source: DesignArgument,
     folder: FolderOption = None,
     snr: Annotated[
         str, typer.Option(help="In dB: a value, a list or START:STOP:STEP.")
@@ -27,7 +27,7 @@ def profile(
     channel: ChannelOption = "rayleigh",
     power_ratio: PowerRatioOption = None,
     powers: PowersOption = None,
-    set_: SetOption = None,
+    overrides: SetOption = None,
     seed: SeedOption = 0,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -37,13 +37,14 @@ def profile(
     from nomajd.model.design_file import design_inputs, load_design
     from nomajd.sim.exploration import profile as profiling
     from nomajd.sim.exploration.profile_report import profile_report, profile_table
-    from nomajd.sim.exploration.report import check_folder, text_table
+    from nomajd.sim.exploration.report import check_folder
+    from nomajd.sim.tables import text_table
 
-    loaded = load_design(design, set_)
+    design = load_design(source, overrides)
     if folder:
-        check_folder(folder, "profile", None, design_inputs(design, set_))
+        check_folder(folder, "profile", None, design_inputs(source, overrides))
     result = profiling.profile(
-        loaded,
+        design,
         parse_levels(snr, "--snr"),
         channel=parse_channel(channel, power_ratio, powers),
         frames=frames,

@@ -19,6 +19,7 @@ from nomajd.cli.simulation_options import (
     parse_levels,
 )
 from nomajd.model.errors import InputError
+from nomajd.sim.tables import text_table
 
 if TYPE_CHECKING:
     from nomajd.sim.link import Point
@@ -69,12 +70,7 @@ def _print_run(run: "Run", ebn0: bool) -> None:
         f"{design.code}, order {design.order}, {design.algorithm}, {users}, "
         f"{run.channel.kind}, {run.engine} engine, seed {run.seed}"
     )
-    # Plain text, because a rich table would cut the figures to fit a narrow terminal or a pipe.
-    rows = [_cells(point, ebn0) for point in run.points]
-    heading = {name: name for name in max(rows, key=len)}
-    widths = {name: max(len(row.get(name, "")) for row in [heading, *rows]) for name in heading}
-    for row in [heading, *rows]:
-        print("  ".join(row.get(name, "").rjust(width) for name, width in widths.items()))
+    print(text_table([_cells(point, ebn0) for point in run.points]))
 
 
 def simulate(
@@ -117,8 +113,8 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Measure error rates over a range of SNR. An interrupted run resumes."""
-    from nomajd.model.data_file import check_output
     from nomajd.model.design_file import design_inputs, load_design
+    from nomajd.model.storage import check_output
     from nomajd.sim import runs
     from nomajd.sim.channel import snr_over_ebn0_db
 
@@ -132,11 +128,11 @@ def simulate(
         raise InputError("give either --snr or --ebn0, such as --snr 0:20:2")
     inputs = design_inputs(source, overrides)
     for output in outputs or []:
-        check_output(output, inputs, runs.RUN_SUFFIXES)
+        check_output(output, runs.RUN_SUFFIXES, inputs)
     if plot:
         from nomajd.sim import plots
 
-        check_output(plot, inputs, plots.PLOT_SUFFIXES)
+        check_output(plot, plots.PLOT_SUFFIXES, inputs)
 
     run = runs.simulate(
         design,

@@ -36,10 +36,10 @@ def _print(result: "Synthesis") -> None:
 
 
 def synth(
-    design: DesignArgument,
+    source: DesignArgument,
     device: DeviceOption,
     top: TopOption = "receiver",
-    set_: SetOption = None,
+    overrides: SetOption = None,
     route: Annotated[bool, typer.Option(help="Place and route, or stop at Yosys's counts.")] = True,
     seed: Annotated[int, typer.Option(help="The placer's seed.")] = 1,
     mhz: Annotated[
@@ -53,14 +53,14 @@ def synth(
     from nomajd.hw.synth.flow import synthesise
     from nomajd.model.design_file import load_design
 
-    loaded = load_design(design, set_)
+    design = load_design(source, overrides)
     with activity() as progress:
         result = synthesise(
-            loaded, device, top, route=route, seed=seed, mhz=mhz, native=native, progress=progress
+            design, device, top, route=route, seed=seed, mhz=mhz, native=native, progress=progress
         )
     if as_json:
         print_json(result.as_dict())
     else:
         _print(result)
     if not result.fits:
-        raise CheckError(why_it_does_not_fit(loaded, result))
+        raise CheckError(why_it_does_not_fit(design, result))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from nomajd.hw.boards.project import OUTPUT, Project
 from nomajd.hw.synth.devices import XC7
-from nomajd.hw.synth.steps import LOGIC_CELLS, REPORT, nextpnr_stages
+from nomajd.hw.synth.steps import LOGIC_CELLS, REPORT, RouteReport, nextpnr_stages
 from nomajd.hw.synth.tools import Progress, Tool, cached_step
 from nomajd.hw.tops import cached_verilog
 from nomajd.model.errors import CheckError, ToolError
@@ -100,14 +100,9 @@ def _with_open_tools(project: Project, seed: int, native: bool, progress: Progre
                 (folder / large).unlink(missing_ok=True)
 
     folder = cached_step(key, build, progress)
-    report = json.loads((folder / REPORT).read_text(encoding="utf-8"))
-    usage = report["utilization"]
-    counts = {
-        resource: sum(usage[kind]["used"] for kind in kinds if kind in usage)
-        for resource, kinds in _CELLS.items()
-    }
-    fmax_mhz = min(clock["achieved"] for clock in report["fmax"].values())
-    return _bitstream(project, folder, fmax_mhz, **counts)
+    report = RouteReport(folder)
+    counts = {resource: report.used(kinds) for resource, kinds in _CELLS.items()}
+    return _bitstream(project, folder, report.fmax_mhz, **counts)
 
 
 def _with_vivado(project: Project, progress: Progress) -> Bitstream:

@@ -13,14 +13,10 @@ from nomajd.hw.decoder.readout import output_signature
 from nomajd.hw.decoder.reencoder import Reencoder
 from nomajd.hw.decoder.sorter import Sorter
 from nomajd.hw.pipeline import delay, rom
+from nomajd.model.gf2 import as_number
 
 # Yosys moves a larger table into block RAM, whose slow output needs a register of its own.
 _LOGIC_ROM_BITS = 2047
-
-
-def as_number(bits: NDArray) -> int:
-    """An array of bits, lowest first."""
-    return sum(int(bit) << index for index, bit in enumerate(bits))
 
 
 class Decoder(wiring.Component):

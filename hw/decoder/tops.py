@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib.fifo import SyncFIFO
 
 from nomajd.hw.arithmetic import magnitude
-from nomajd.hw.decoder.core import Decoder, as_number
+from nomajd.hw.decoder.core import Decoder
 from nomajd.hw.decoder.eliminator import Eliminator
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.decoder.readout import SOFT_LATENCY
@@ -16,6 +16,7 @@ from nomajd.hw.pipeline import rom
 from nomajd.hw.ports import ports
 from nomajd.hw.shell import FRAMES_IN_FLIGHT, Core, Queue
 from nomajd.model.design import Design
+from nomajd.model.gf2 import as_number
 
 
 class _DecoderBlock(Core):

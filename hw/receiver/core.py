@@ -7,7 +7,7 @@ from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, 
 from amaranth.lib import wiring
 
 from nomajd.hw.arithmetic import select
-from nomajd.hw.decoder.core import Decoder, as_number
+from nomajd.hw.decoder.core import Decoder
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.detector.core import MATCHED_DELAY, Detector
 from nomajd.hw.detector.front_end import FrontEnd
@@ -21,6 +21,7 @@ from nomajd.hw.shell import Core
 from nomajd.model.design import Design
 from nomajd.model.fixed.constants import schedule
 from nomajd.model.fixed.engine import channel_generators
+from nomajd.model.gf2 import as_number
 
 
 class Receiver(Core):

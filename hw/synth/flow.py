@@ -1,6 +1,5 @@
 """From a design to its area and routed clock rate."""
 
-import json
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,8 @@ from nomajd.hw.synth.devices import RESOURCES, Family, find_device
 from nomajd.hw.synth.netlist import Netlist
 from nomajd.hw.synth.steps import (
     LOGIC_CELLS,
-    REPORT,
     OverfullError,
+    RouteReport,
     read_netlist,
     run_nextpnr,
     run_yosys,
@@ -70,8 +69,8 @@ class Synthesis:
         return {"format": 1, **asdict(self), "available": available, "fits": self.fits}
 
 
-def _critical_path(report: dict[str, Any], netlist: Netlist) -> tuple[PathStep, ...]:
-    clocked = (p for p in report["critical_paths"] if "<async>" not in (p["from"], p["to"]))
+def _critical_path(report: RouteReport, netlist: Netlist) -> tuple[PathStep, ...]:
+    clocked = (p for p in report.critical_paths if "<async>" not in (p["from"], p["to"]))
     segments: list[dict[str, Any]] = next((path["path"] for path in clocked), [])
     steps: list[PathStep] = []
     time = 0.0
@@ -91,12 +90,11 @@ def _critical_path(report: dict[str, Any], netlist: Netlist) -> tuple[PathStep, 
 
 
 def _routed(counted: Synthesis, folder: Path, netlist: Netlist) -> Synthesis:
-    report = json.loads((folder / REPORT).read_text(encoding="utf-8"))
-    usage = report["utilization"]
+    report = RouteReport(folder)
     return replace(
         counted,
-        luts=sum(usage[kind]["used"] for kind in LOGIC_CELLS if kind in usage),
-        fmax_mhz=round(min(clock["achieved"] for clock in report["fmax"].values()), 2),
+        luts=report.used(LOGIC_CELLS),
+        fmax_mhz=round(report.fmax_mhz, 2),
         critical_path=_critical_path(report, netlist),
     )
 

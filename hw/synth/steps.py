@@ -76,6 +76,20 @@ def read_netlist(folder: Path) -> dict[str, Any]:
     return json.loads(gzip.decompress((folder / _PACKED_NETLIST).read_bytes()))
 
 
+class RouteReport:
+    """What nextpnr wrote in a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        report = json.loads((folder / REPORT).read_text(encoding="utf-8"))
+        self._usage = report["utilization"]
+        self.fmax_mhz: float = min(clock["achieved"] for clock in report["fmax"].values())
+        self.critical_paths: list[dict[str, Any]] = report["critical_paths"]
+
+    def used(self, kinds: tuple[str, ...]) -> int:
+        """The cells of these kinds, whichever of them the family has."""
+        return sum(self._usage[kind]["used"] for kind in kinds if kind in self._usage)
+
+
 def nextpnr_stages(progress: Progress) -> Progress:
     """Turns the lines of nextpnr's log into reports of progress."""
 

@@ -64,13 +64,6 @@ def workspace(c: DecoderConstants) -> Workspace:
     )
 
 
-def pack_rows(matrix: NDArray) -> NDArray[np.int64]:
-    """A k × n matrix of bits as [word, row]."""
-    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % 64)))
-    octets = np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little"))
-    return np.ascontiguousarray(octets.view("<i8").T)
-
-
 @kernel
 def split_llrs(c: DecoderConstants, llr: NDArray, w: Workspace) -> None:
     """Signs into hard decisions, magnitudes into reliabilities and their bit planes."""

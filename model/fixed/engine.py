@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from nomajd.model.design import Design
 from nomajd.model.fixed.arithmetic import PROBE_COLUMNS, SIGNALS, Probe
 from nomajd.model.fixed.constants import decoder_constants, detector_constants, schedule
-from nomajd.model.fixed.decoder import pack_rows, workspace
+from nomajd.model.fixed.decoder import workspace
 from nomajd.model.fixed.detector import detect, detector_state, prepare
 from nomajd.model.fixed.quantiser import quantise_llrs, quantise_signals
 from nomajd.model.fixed.receiver import (
@@ -18,6 +18,7 @@ from nomajd.model.fixed.receiver import (
     receive_frames,
 )
 from nomajd.model.frames import Frames, LlrFrames, Results
+from nomajd.model.gf2 import pack_rows
 
 
 def new_probe() -> NDArray[np.int64]:

@@ -4,17 +4,9 @@ Bit i of a vector is bit i % 64 of word i // 64. Columns stay where they are, so
 to be permuted back.
 """
 
-import numpy as np
 from numpy.typing import NDArray
 
 from nomajd.model.jit import kernel
-
-
-def pack_rows(matrix: NDArray[np.uint8]) -> NDArray[np.int64]:
-    """Rows × n bits to words × rows, the layout in which elimination vectorises."""
-    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % 64)))
-    packed = np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little"))
-    return packed.view("<i8").T.copy()
 
 
 @kernel

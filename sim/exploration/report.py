@@ -11,20 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from nomajd.model.data_file import check_output
 from nomajd.model.design import Design
 from nomajd.model.design_file import design_files, save_design
-from nomajd.model.storage import write_text
+from nomajd.model.storage import check_output, write_text
 from nomajd.sim.channel import Channel
-from nomajd.sim.runs import csv_text
+from nomajd.sim.tables import Table, csv_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
 DESIGN, PAGE = "design.toml", "report.html"
-
-Table = Sequence[dict[str, str]]
 
 
 @dataclass(frozen=True)
@@ -83,7 +80,7 @@ def check_folder(folder: Path, name: str, design: Design | None, inputs: Iterabl
     """Find out before a search that its results could not be saved, or would replace an input."""
     sources = list(inputs)
     for file in (f"{name}.csv", PAGE, *(design_files(design) if design else ())):
-        check_output(folder / file, sources, (Path(file).suffix,))
+        check_output(folder / file, (Path(file).suffix,), sources)
 
 
 def _svg(figure: "Figure") -> str:
@@ -93,16 +90,6 @@ def _svg(figure: "Figure") -> str:
     with rc_context({"svg.hashsalt": "nomajd"}):  # the same bytes on every run
         figure.savefig(image, format="svg", metadata={"Date": None})
     return base64.b64encode(image.getvalue()).decode()
-
-
-def text_table(table: Table) -> str:
-    """A table for the terminal."""
-    lines = [list(table[0]), *(list(row.values()) for row in table)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
-        for line in lines
-    )
 
 
 def describe_design(design: Design) -> str:
