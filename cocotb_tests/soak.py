@@ -25,13 +25,11 @@ from nomajd.sim.batches import Batch, Sums
 from nomajd.sim.random_designs import random_design
 from nomajd.sim.rtl import RtlCore
 from nomajd.sim.runner import Job, Runner
-from nomajd.sim.stimulus import Stimulus, stimulus
+from nomajd.sim.stimulus import Stimulus, long_stimulus
 
 FRAMES_A_DESIGN = 48
 # Lines of Verilog × worst-case clocks above which Verilator's build pays for itself.
 _ICARUS_LIMIT = 40_000_000
-# Corner frames take the longest, so few of them leave time for many noisy ones.
-_CORNER_EVERY = 50
 
 
 @dataclass(frozen=True)
@@ -105,7 +103,7 @@ _core = lru_cache(maxsize=4)(RtlCore)
 
 
 def _run_batch(design: Design, top: str, batch: Batch) -> Sums:
-    frames = stimulus(design, top, batch.size, batch.rng(), _CORNER_EVERY)
+    frames = long_stimulus(design, top, batch.size, batch.rng())
     frames, back_to_back = frames.take(np.arange(batch.used)), batch.index % 2 == 1
     try:
         run = _core(design, top).run(frames.request, back_to_back=back_to_back)

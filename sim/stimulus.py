@@ -1,12 +1,13 @@
 """Seeded test frames for every top, as the words on its ports: noisy frames and corners."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from nomajd.hw.ports import ports
+from nomajd.hw.ports import ID_WIDTH, ports
 from nomajd.hw.streams import Words
 from nomajd.hw.traffic import Request, to_request, top_for
 from nomajd.model.design import Design
@@ -23,6 +24,11 @@ _EBN0S_DB = (2, 0, 4, -3, 1, 7, 3, -12, 20)
 _TURNS = 77  # every channel meets every SNR
 _NOISELESS_DB = 100
 _SURE_LLRS = (2.5, 6.5)
+_WORKING_SNRS_DB = (16, 20, 24, 28, 32)
+_WORKING_EBN0S_DB = (2, 3, 4, 5)
+_HARD_EVERY = 25
+
+Draw = Callable[[Design, int, int, Generator], tuple[str, Frames]]
 
 
 class Stimulus(NamedTuple):
@@ -65,9 +71,22 @@ def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tupl
     return f"{name}, {snr} dB", draw_frames(design, channel, snr, count, rng)
 
 
-def _noisy(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
-    """Frames that take turns in every SNR and channel."""
-    turns, draw = min(count, _TURNS), _draw_signals if top in SIGNAL_TOPS else _draw_llrs
+def _draw_working_llrs(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
+    ebn0 = _WORKING_EBN0S_DB[turn % len(_WORKING_EBN0S_DB)]
+    return f"Eb/N0 {ebn0} dB", draw_llrs(design.code, ebn0, count, rng)
+
+
+def _draw_working_signals(
+    design: Design, turn: int, count: int, rng: Generator
+) -> tuple[str, Frames]:
+    ratio, snr = (4, 1)[turn % 2], _WORKING_SNRS_DB[turn % len(_WORKING_SNRS_DB)]
+    frames = draw_frames(design, Channel(power_ratio=ratio), snr, count, rng)
+    return f"fading, power ratio {ratio}, {snr} dB", frames
+
+
+def _noisy(design: Design, draw: Draw, count: int, rng: Generator) -> Stimulus:
+    """Frames that take turns in every SNR and channel of `draw`."""
+    turns = min(count, _TURNS)
     drawn = [draw(design, turn, -(-count // turns), rng) for turn in range(turns)]
     requests = [to_request(design, frames) for _, frames in drawn]
 
@@ -115,8 +134,8 @@ def stimulus(
     """`count` frames from very low to very high SNR; one in `corner_every` is a corner."""
     rng = np.random.default_rng(seed)
     # Corners go between the noisy frames, or some turns would never be seen.
-    numbers = np.arange(count)
-    request, kinds = _noisy(design, top, count, rng).take(numbers - numbers // corner_every)
+    numbers, draw = np.arange(count), _draw_signals if top in SIGNAL_TOPS else _draw_llrs
+    request, kinds = _noisy(design, draw, count, rng).take(numbers - numbers // corner_every)
     # The re-encoder's columns must follow from its LLRs, so its corners are the decoder's.
     source = "decoder" if top == "reencoder" else top
     _adapt(design, source, request, rng)
@@ -135,6 +154,26 @@ def stimulus(
         _adapt(design, top, request, rng)
     request.ctrl["id"] = any_words(ports(design, top).ctrl.fields[0], (count, 1, 1), rng)
     return Stimulus(request, kinds)
+
+
+def long_stimulus(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
+    """Frames of a working link, with those of `stimulus` among them.
+
+    The latter take several times the clocks, so a run of millions can afford only a few.
+    """
+    draw = _draw_working_signals if top in SIGNAL_TOPS else _draw_working_llrs
+    frames, rows = _noisy(design, draw, count, rng), np.arange(0, count, _HARD_EVERY)
+    _adapt(design, top, frames.request, rng)
+    frames.request.ctrl["id"][:, 0, 0] = np.arange(count) % (1 << ID_WIDTH)
+    # Fewer than the turns would always be the same kinds.
+    pool = max(len(rows), 3 * _TURNS)
+    hard = stimulus(design, top, pool, rng).take(rng.permutation(pool)[: len(rows)])
+    for words, hard_words in zip(frames.request, hard.request, strict=True):
+        for name in words:
+            words[name][rows] = hard_words[name]
+    for row, kind in zip(rows, hard.kinds, strict=True):
+        frames.kinds[row] = kind
+    return frames
 
 
 def own_stimulus(design: Design, top: str, frames: Frames, count: int, seed: int = 0) -> Stimulus:

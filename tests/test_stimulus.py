@@ -7,7 +7,7 @@ from nomajd.cocotb_tests.scoreboard import Scoreboard
 from nomajd.cocotb_tests.transactions import misframed, transactions
 from nomajd.hw.ports import TOPS, ports
 from nomajd.sim.corners import word_range
-from nomajd.sim.stimulus import stimulus
+from nomajd.sim.stimulus import long_stimulus, stimulus
 
 TINY = load_design("tiny")
 
@@ -93,3 +93,13 @@ def test_bins_follow_the_frames_and_the_design():
     bins = data_bins(design, "decoder", frames.take(np.array([2])).request)
     assert (bins["search.max_teps"], bins["order.ties"], bins["saturation.llr"]) == (1, 1, 0)
     assert "search.some_discarded" not in bins
+
+
+@pytest.mark.parametrize("top", TOPS)
+def test_a_long_run_has_every_kind_of_hard_frame_among_its_easy_ones(top):
+    frames = long_stimulus(TINY, top, 6000, np.random.default_rng(2))
+    assert set(frames.kinds) >= set(stimulus(TINY, top, 200).kinds)
+    zeros = frames.take(np.flatnonzero(np.array(frames.kinds) == "all zero")).request.din
+    assert not any(zeros[name].any() for name in zeros if top != "reencoder" or name == "llr")
+    for stream, words in zip(ports(TINY, top).streams, frames.request, strict=False):
+        assert stream.pack(words).shape == (6000, stream.beats, stream.size)
