@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from nomajd import CheckError, LlrFrames, SignalFrames, decode, describe, load_design, sample_frames
+from nomajd import (
+    Channel,
+    CheckError,
+    LlrFrames,
+    SignalFrames,
+    decode,
+    describe,
+    load_design,
+    sample_frames,
+)
 from nomajd.cocotb_tests.soak import check_response
 from nomajd.hw.tops import cached_verilog
 from nomajd.hw.traffic import to_request
@@ -64,6 +73,16 @@ def test_hardest_frames_come_near_the_worst_case_and_never_pass_it():
     results, bound = decode(design, LlrFrames(llr), "rtl"), describe(design, "decoder")
     assert (results.teps == 90).all()
     assert 0.6 < results.cycles.max() / bound["worst_case_cycles"] <= 1
+
+
+def test_the_receiver_keeps_its_bound_when_every_pass_runs_and_every_pattern_is_tried():
+    keys = {"code.name": "ebch_16_7", "decoder.order": 3, "formats.posterior": "s10/2", **UNENDING}
+    receiver = {"receiver.users": 3, "receiver.algorithm": "paper", "receiver.max_iterations": 5}
+    design = load_design("tiny", keys | receiver | {"hardware.decoders": 1, "hardware.lanes": 1})
+    frames = sample_frames(design, 300, snr_db=3, channel=Channel("awgn", power_ratio=1))
+    results, bound = decode(design, frames, "rtl"), describe(design)["worst_case_cycles"]
+    assert (results.teps == 2 * design.patterns).all()
+    assert 0.6 < results.cycles.max() / bound <= 1
 
 
 def test_a_core_that_hangs_is_reported():
