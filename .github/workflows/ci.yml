@@ -15,5 +15,11 @@ jobs:
         with:
           python-version: "3.11"
       - run: make demo
+      - name: The README's core of your own
+        run: |
+          . .venv/bin/activate
+          commands=$(grep '^nomajd .* # ' README.md)
+          cd "$(mktemp -d)"
+          bash -exc "$commands"
       - name: make lint and make test, with the simulators that they need
         run: .ci/run

@@ -26,7 +26,7 @@ def model(
     workers: WorkersOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Frames a second of the models, beside Sionna's OSD where that is installed."""
+    """Frames a second of the models. Sionna's OSD is timed too, where it is installed."""
     from nomajd.sim.benchmark import benchmark_model
 
     if not 0 < seconds <= 3600:

@@ -46,7 +46,7 @@ def cost_model(
     native: NativeOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit the cost model to Yosys runs, and try it on other designs. It takes half an hour."""
+    """Fit the cost model to Yosys runs. With its trial on other designs, it takes half an hour."""
     from nomajd.hw.synth.cost_fit import refit
     from nomajd.model.storage import check_output
 

@@ -42,7 +42,7 @@ def fit(
     fresh: simulation.FreshOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Choose an architecture for a device, within limits on area and latency."""
+    """Choose an architecture within limits on area and latency."""
     from nomajd.model.design_file import design_inputs, load_design
     from nomajd.sim.exploration import fit as search
     from nomajd.sim.exploration.fit_report import fit_report, shortfall

@@ -22,7 +22,7 @@ def generate(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write the Verilog, with its testbench, scripts, C header and datasheet."""
+    """Write a core: Verilog, testbench, scripts, header, datasheet."""
     from nomajd.model.design_file import load_design
     from nomajd.sim import bundles
 

@@ -34,7 +34,7 @@ def info(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show a design's code, formats, pattern count and worst-case cycles."""
+    """Show a design's code, formats and worst-case cycles."""
     from nomajd.hw.description import describe
     from nomajd.model.design_file import load_design
 

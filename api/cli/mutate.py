@@ -30,7 +30,7 @@ def mutate(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Plant random faults in the hardware, and count those that `verify` catches."""
+    """Plant random faults, and count those that `verify` catches."""
     from nomajd.cocotb_tests.mutation import mutation_test
     from nomajd.model.design_file import load_design
 

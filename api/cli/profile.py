@@ -33,7 +33,7 @@ def profile(
     scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Show the values that each fixed-point signal takes, against what its format holds."""
+    """Show each fixed-point signal's values against its format."""
     from nomajd.model.design_file import design_inputs, load_design
     from nomajd.sim.exploration import profile as profiling
     from nomajd.sim.exploration.profile_report import profile_report, profile_table

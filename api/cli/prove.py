@@ -19,7 +19,7 @@ def prove(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Prove properties of small instances with SymbiYosys, and that each proof can fail."""
+    """Prove properties of small instances with SymbiYosys. Each must fail on a planted fault."""
     from nomajd.cocotb_tests import proofs
 
     known, verdicts = proofs.proofs(), {}

@@ -67,7 +67,7 @@ def soak(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Compare Verilog and model at length: on random designs, or on many frames of one."""
+    """Compare Verilog and model at length. It runs random designs, or many frames of one."""
     from nomajd.cocotb_tests.soak import FRAMES_A_DESIGN, soak_designs, soak_frames
     from nomajd.model.design_file import load_design
     from nomajd.sim.runner import Runner
