@@ -7,16 +7,35 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from numpy.typing import NDArray
 
+from nomajd.hw.arithmetic import select
 from nomajd.hw.decoder.eliminator import Eliminator
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.decoder.readout import output_signature
 from nomajd.hw.decoder.reencoder import Reencoder
 from nomajd.hw.decoder.sorter import Sorter
-from nomajd.hw.pipeline import delay, rom
+from nomajd.hw.pipeline import delay, register, rom
 from nomajd.model.gf2 import as_number
 
 # Yosys moves a larger table into block RAM, whose slow output needs a register of its own.
 _LOGIC_ROM_BITS = 2047
+_LUT_INPUTS = 4
+_FETCH_LATENCY = 2
+
+
+def _fetch(m: Module, table: list[int], width: int, address: Any) -> Any:
+    """table[address] after _FETCH_LATENCY clocks.
+
+    The address is the decoder's narrowest link, which a placer stretches across the chip. So the
+    first clock holds that wire and a single LUT.
+    """
+    size = 1 << _LUT_INPUTS
+    if len(table) <= size or len(table) * width > _LOGIC_ROM_BITS:
+        return register(m, "column", rom(m, "generator", table, address))
+    parts = [
+        rom(m, f"generator{start // size}", table[start : start + size], address[:_LUT_INPUTS])
+        for start in range(0, len(table), size)
+    ]
+    return register(m, "column", select(register(m, "part", address[_LUT_INPUTS:]), parts))
 
 
 class Decoder(wiring.Component):
@@ -57,16 +76,14 @@ class Decoder(wiring.Component):
             for position in range(stride)
         ]
         address = Cat(sorter.symbol.position, leaving[: (tags - 1).bit_length()])
-        fetch = 1 if len(table) * shapes.k <= _LOGIC_ROM_BITS else 2
-        column = delay(m, "column", rom(m, "generator", table, address), fetch - 1)
-        transit = fetch + eliminator.latency
+        transit = _FETCH_LATENCY + eliminator.latency
         m.d.comb += [
             sorter.may_launch.eq(reencoder.may_claim),
             reencoder.claim.eq(sorter.launch),
             reencoder.sent.eq(sorter.valid & sorter.last),
-            eliminator.in_valid.eq(delay(m, "valid", sorter.valid, fetch, resets=True)),
-            eliminator.in_last.eq(delay(m, "last", sorter.last, fetch)),
-            eliminator.in_column.eq(column),
+            eliminator.in_valid.eq(delay(m, "valid", sorter.valid, _FETCH_LATENCY, resets=True)),
+            eliminator.in_last.eq(delay(m, "last", sorter.last, _FETCH_LATENCY)),
+            eliminator.in_column.eq(_fetch(m, table, shapes.k, address)),
             reencoder.valid.eq(eliminator.valid),
             reencoder.last.eq(eliminator.last),
             reencoder.column.bits.eq(eliminator.column),
