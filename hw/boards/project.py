@@ -75,6 +75,7 @@ class Project:
             "yosys": ["-p", "; ".join(script)],
             str(family.router): [
                 *self.board.router_options,
+                *family.router_options,
                 *("--json", self.netlist, pins, self.pin_file, output, self.placed),
                 *("--freq", f"{self.pll.mhz:g}"),
             ],

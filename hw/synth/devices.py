@@ -21,7 +21,10 @@ class Family:
     default_mhz: float
 
 
-ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", "nextpnr-ecp5", ("--out-of-context",), 100)
+# With its default of 10, the placer stretches slow wires and leaves DSPs far from their logic.
+_TIMING_WEIGHT = ("--placer-heap-timingweight", "40")
+
+ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", "nextpnr-ecp5", _TIMING_WEIGHT, 100)
 ICE40 = Family("ice40", "synth_ice40 -dsp", "nextpnr-ice40", (), 30)
 XC7 = Family("xc7", "synth_xilinx -family xc7 -flatten -abc9 -noiopad -noclkbuf", None, (), 100)
 

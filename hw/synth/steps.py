@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from nomajd.hw.synth.devices import ICE40, Device, Family
+from nomajd.hw.synth.devices import ECP5, ICE40, Device, Family
 from nomajd.hw.synth.tools import Progress, Tool, cached_step
 
 VERILOG = "core.v"
@@ -109,6 +109,7 @@ def run_nextpnr(
     """The folder with the log and the report of one place and route."""
     arguments = [
         *device.part,
+        *["--out-of-context"] * (device.family is ECP5),
         *device.family.router_options,
         *("--json", _NETLIST, "--report", REPORT, "--timing-allow-fail"),
         *("--seed", str(seed), "--freq", f"{mhz:g}"),
