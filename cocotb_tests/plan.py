@@ -24,6 +24,7 @@ class Plan:
     seed: int
     frames: list[Transaction]
     misframed: list[Transaction]
+    eager: list[Transaction]  # frames that the receiver decodes in its first pass
     states: dict[str, int]  # of the receiver's controller, if the Verilog is ours
 
     def share(self, scenario: str) -> list[Transaction]:

@@ -15,6 +15,7 @@ from amaranth.hdl import Fragment
 from nomajd.cocotb_tests.coverage import coverage
 from nomajd.cocotb_tests.plan import PLAN_FILE, SCENARIOS, Plan
 from nomajd.cocotb_tests.report import Verification
+from nomajd.cocotb_tests.scoreboard import Transaction
 from nomajd.cocotb_tests.simulators import LOG_FILE, WAVE_FILES, Simulation, check_simulator
 from nomajd.cocotb_tests.transactions import misframed, transactions
 from nomajd.hw.latency import worst_case_cycles
@@ -31,6 +32,7 @@ from nomajd.sim.stimulus import Stimulus, own_stimulus, stimulus
 DEFAULT_FRAMES = 200
 MAX_FRAMES = 100_000
 JUNIT_FILE, REPORT_FILE = "junit.xml", "verification.json"
+_EAGER_FRAMES = 16
 _TEST_MODULE = "nomajd.cocotb_tests.scenarios"
 
 
@@ -43,6 +45,14 @@ def _controller_states(design: Design) -> dict[str, int]:
     return states
 
 
+def _eager(design: Design, top: str, frames: Stimulus) -> list[Transaction]:
+    if top != "receiver":
+        return []
+    request, kinds = frames.take(np.arange(min(len(frames.kinds), _EAGER_FRAMES)))
+    request.ctrl["iteration_limit"][:] = 1
+    return transactions(design, top, Stimulus(request, [f"{kind}; one pass" for kind in kinds]))
+
+
 def make_plan(design: Design, top: str, frames: Stimulus, seed: int) -> Plan:
     rng = np.random.default_rng([seed, 1])
     rows = np.arange(6 + len(frames.kinds) // 20) % len(frames.kinds)
@@ -53,6 +63,7 @@ def make_plan(design: Design, top: str, frames: Stimulus, seed: int) -> Plan:
         seed=seed,
         frames=transactions(design, top, frames, rng),
         misframed=[replace(each, number=int(row)) for each, row in zip(wrong, rows, strict=True)],
+        eager=_eager(design, top, frames),
         states={},
     )
 

@@ -5,7 +5,7 @@ import pickle
 import random
 from collections.abc import Awaitable, Callable, Iterator
 from functools import reduce
-from itertools import chain, cycle, repeat
+from itertools import chain, cycle, pairwise, repeat
 from pathlib import Path
 from typing import Any
 
@@ -139,15 +139,21 @@ def _after(clocks: int) -> Callable[[], bool]:
 async def resets(bench: Bench, rng: random.Random) -> None:
     """One clock of reset must clear the core, whatever it is doing: the next frame is right."""
 
-    async def interrupt(name: str, frames: list[Transaction], *when: Any) -> None:
+    async def interrupt(
+        name: str, frames: list[Transaction], *when: Any, following: Transaction | None = None
+    ) -> None:
         await bench.reset()
         reached = await bench.run(frames, *when)
         bench.events[f"reset.{name}"] += reached
         await bench.reset()
-        await bench.run_alone(rng.choice(PLAN.frames))
+        await bench.run_alone(following or rng.choice(PLAN.frames))
 
     for name, (frame, pauses, condition) in _moments(bench).items():
         await interrupt(name, [frame or PLAN.frames[0], rng.choice(PLAN.frames)], pauses, condition)
+    # What a reset left in the detector would drain unseen during a pass that does not decode.
+    delays = range(BEATS, 2 * BEATS + 64, max(BEATS // 2, 4))
+    for clocks, (first, second) in zip(delays, pairwise(cycle(PLAN.eager)), strict=False):
+        await interrupt("before_one_pass", [first], {}, _after(clocks), following=second)
     for _ in range(1 + len(PLAN.frames) // 10):
         frames = rng.choices(PLAN.frames, k=3)
         clocks = rng.randrange(min(bench.longest_frame, 12 * BEATS + 200))
