@@ -83,7 +83,7 @@ class RouteReport:
         report = json.loads((folder / REPORT).read_text(encoding="utf-8"))
         self._usage = report["utilization"]
         self.fmax_mhz: float = min(clock["achieved"] for clock in report["fmax"].values())
-        self.critical_paths: list[dict[str, Any]] = report["critical_paths"]
+        self.critical_paths: list[dict[str, Any]] = report.get("critical_paths", [])
 
     def used(self, kinds: tuple[str, ...]) -> int:
         """The cells of these kinds, whichever of them the family has."""
