@@ -1,7 +1,6 @@
 """A sweep over SNR and receivers, and the JSON and CSV files that keep it."""
 
 import csv
-import io
 import json
 import os
 from collections.abc import Iterable, Sequence
@@ -21,7 +20,7 @@ from nomajd.sim.channel import Channel
 from nomajd.sim.link import DEFAULT_ERRORS, DEFAULT_MAX_FRAMES, Link, Point, measure
 from nomajd.sim.runner import Runner
 from nomajd.sim.statistics import Rates
-from nomajd.sim.tables import csv_text
+from nomajd.sim.tables import csv_rows, csv_text
 
 RUN_SUFFIXES = (".json", ".csv")
 _LEADING_COLUMNS = ("snr_db", "ebn0_db", "receiver", "frames")
@@ -165,9 +164,8 @@ def _to_csv(report: dict[str, Any]) -> str:
 
 
 def _from_csv(text: str) -> dict[str, Any]:
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    rows = list(csv.DictReader(io.StringIO(text)))
-    report = json.loads(max((row["run"] or "" for row in rows), key=len))
+    rows = csv_rows(text)
+    report = json.loads(max((row.get("run", "") for row in rows), key=len))
     if report["format"] != 1:
         return report
     report["points"] = [

@@ -2,10 +2,13 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
 Table = Sequence[dict[str, str]]
+
+_DECIMAL_COMMA = re.compile(r"^(-?\d+),(\d+(?:[eE][-+]?\d+)?)$")
 
 
 def csv_text(rows: Sequence[dict[str, Any]]) -> str:
@@ -15,6 +18,26 @@ def csv_text(rows: Sequence[dict[str, Any]]) -> str:
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
+
+
+def csv_rows(text: str) -> list[dict[str, str]]:
+    """The rows of `csv_text`, also after a spreadsheet has saved them in its own dialect."""
+    text = text.lstrip()
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    heads, *lines = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+    def plain(cell: str) -> str:
+        return cell if delimiter == "," else _DECIMAL_COMMA.sub(r"\1.\2", cell)
+
+    return [
+        {
+            head.strip().lower(): plain(cell.strip())
+            for head, cell in zip(heads, cells, strict=False)
+        }
+        for cells in lines
+        if "".join(cells).strip()
+    ]
 
 
 def text_table(table: Table) -> str:

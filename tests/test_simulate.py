@@ -5,6 +5,7 @@ import json
 import shlex
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -218,3 +219,13 @@ def test_benchmark_decodes_real_frames(cli):
         low, high = (0.2, 0.4) if case["case"] == "receiver" else (0, 0.01)
         assert low < case["frame_errors"] / case["frames"] < high
     assert [row["workers"] for row in report["scaling"]] == [1]
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+def test_a_run_opens_after_a_spreadsheet_has_saved_it(tmp_path, delimiter):
+    stored = Path(__file__).parent / "data" / "format1" / "run.csv"
+    heads, *rows = csv.reader(stored.read_text().splitlines())
+    cells = [[cell if "{" in cell else cell.replace(".", ",") for cell in row] for row in rows]
+    with (tmp_path / "run.csv").open("w", newline="", encoding="utf-8-sig") as file:
+        csv.writer(file, delimiter=delimiter).writerows([heads, *cells, [""] * len(heads)])
+    assert load_run(tmp_path / "run.csv") == load_run(stored)
