@@ -26,9 +26,6 @@ class InputWarning(UserWarning):
     >>> warnings.simplefilter("error", InputWarning)
     """
 
-    def __init__(self, message: str) -> None:
-        super().__init__(message)
-
 
 def warn(message: str) -> None:
     """Raise an InputWarning at the line of the user's program that called nomajd."""

@@ -18,17 +18,25 @@ def hardware(
         Path | None,
         typer.Option("--output", "-o", help="A Markdown page to update; its other rows are kept."),
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Draw latency against area, with the page's rows: .png, .svg or .pdf."),
+    ] = None,
     native: NativeOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Area, clock, latency and throughput of the presets. All rows take hours."""
     from nomajd.model.storage import check_output
     from nomajd.sim.benchmarks.hardware import measure_row, select_rows
+    from nomajd.sim.benchmarks.plot import latency_plot
     from nomajd.sim.benchmarks.tables import Page, as_dict, markdown
+    from nomajd.sim.link.plots import PLOT_SUFFIXES, save_figure
 
     chosen = select_rows(rows or ())
     if page:
         check_output(page, suffixes=(".md",))
+    if plot:
+        check_output(plot, suffixes=PLOT_SUFFIXES)
     kept, results = page and Page(page), []
     with activity() as progress:
         for row in chosen:
@@ -39,6 +47,8 @@ def hardware(
         print_json(as_dict(results))
     else:
         print(markdown(results))
+    if plot:
+        save_figure(latency_plot(kept.rows() if kept else results), plot)
 
 
 def cost_model(

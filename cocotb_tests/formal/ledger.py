@@ -97,16 +97,8 @@ class Ledger(Checker):
             m.d.comb += getattr(control, name).eq(getattr(front, name))
         wiring.connect(m, control.beat, detector.beat)
         wiring.connect(m, detector.screened, control.screened)
-        for index, decoder in enumerate(self.pool):
-            m.d.comb += [
-                decoder.unseen.eq(detector.unseen),
-                decoder.start.eq(control.start[index]),
-                decoder.task.eq(control.task),
-                decoder.granted.eq(control.granted[index]),
-                control.opened[index].eq(decoder.opened),
-                control.asks[index].eq(decoder.asks),
-                control.verdicts[index].eq(decoder.verdict),
-            ]
+        control.employ(m, self.pool)
+        m.d.comb += [decoder.unseen.eq(detector.unseen) for decoder in self.pool]
 
     def _is_at_rest(self, slot: Value) -> Value:
         """Whether the slot's frame is unfinished, with neither a pass nor a job under way."""

@@ -91,7 +91,7 @@ class Sorts(Checker):
                     m.d.sync += reliability.eq(Mux(size > limit, limit, size))
         with m.If(owed):
             m.d.sync += owed.eq(owed - 1)
-        with m.If(sorter.launch):
+        with m.If(sorter.launch | sorter.discard):
             m.d.sync += taken.eq(0)
         with m.If(delay(m, "launched", sorter.launch, 1, resets=True)):
             m.d.sync += [old.eq(new) for old, new in zip(leaving, arriving, strict=True)]

@@ -67,6 +67,9 @@ class Decoder(wiring.Component):
     `generators` is tags × k × n. `tag` comes with each beat, chooses the matrix for that frame and
     returns in the status. That is how one decoder serves users with different interleavers.
     Once `llr.ready` is high it stays so until the frame's last beat, whose padding is ignored.
+
+    A frame stays in the sorter while `withheld` is high, and `discard` then forgets it, whole or
+    not. `launch` pulses when a frame leaves the sorter.
     """
 
     def __init__(self, shapes: DecoderShapes, generators: NDArray, *, octets: bool = False) -> None:
@@ -75,6 +78,9 @@ class Decoder(wiring.Component):
             {
                 "llr": In(stream.Signature(shapes.llrs)),
                 "tag": In(shapes.tag),
+                "withheld": In(1),
+                "discard": In(1),
+                "launch": Out(1),
                 "out": Out(output_signature(shapes)),
             }
         )
@@ -105,7 +111,9 @@ class Decoder(wiring.Component):
         ]
         transit, columns = _FETCH_LATENCY + eliminator.latency, reencoder.columns
         m.d.comb += [
-            sorter.may_launch.eq(reencoder.may_claim),
+            sorter.may_launch.eq(reencoder.may_claim & ~self.withheld),
+            sorter.discard.eq(self.discard),
+            self.launch.eq(sorter.launch),
             reencoder.claim.eq(sorter.launch),
             reencoder.sent.eq(sorter.last),
             eliminator.in_valid.eq(delay(m, "valid", sorter.valid, _FETCH_LATENCY, resets=True)),
@@ -121,7 +129,8 @@ class Decoder(wiring.Component):
         lead, low = transit - STORE_LATENCY - 1, (shapes.symbols - 1).bit_length()
         m.d.comb += [
             store.writes.eq(sorter.arrival.valid),
-            store.ends.eq(sorter.arrival.last),
+            store.ends.eq(sorter.arrival.kept),
+            store.beat.eq(sorter.arrival.beat),
             store.word.eq(Cat(sorter.arrival.symbols)),
             store.drops.eq(delay(m, "drops", sorter.last, lead, resets=True)),
         ]

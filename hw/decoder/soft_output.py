@@ -128,7 +128,8 @@ class Calibrated(SoftOutput):
                 m.d.comb += store.word[place][value].eq(surprise)
         m.d.comb += [
             store.writes.eq(delay(m, "writes", arrival.valid, 1, resets=True)),
-            store.ends.eq(register(m, "arrival_ends", arrival.last)),
+            store.ends.eq(delay(m, "kept", arrival.kept, 1, resets=True)),
+            store.beat.eq(register(m, "arrival_beat", arrival.beat)),
             store.beats[0].eq(self.beat),
             store.drops.eq(self.ends),
         ]

@@ -59,6 +59,7 @@ class Sorter(wiring.Component):
     `llr.ready` falls after a frame's last beat and rises after `launch`, which fires when the
     counts are complete, the bank is free and `may_launch` is high. The first `positions` follow
     two clocks later, and are 0 past the frame's end. `arrival` repeats each beat a clock later.
+    `discard` forgets the frame that is entering or waiting, this clock's beat included.
     """
 
     def __init__(self, shapes: DecoderShapes) -> None:
@@ -67,6 +68,7 @@ class Sorter(wiring.Component):
             {
                 "llr": In(stream.Signature(shapes.llrs)),
                 "arrival": Out(arrival_signature(shapes)),
+                "discard": In(1),
                 "may_launch": In(1),
                 "launch": Out(1),
                 "valid": Out(1),
@@ -77,37 +79,45 @@ class Sorter(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, shapes = Module(), self._shapes
-        self._accept(m)
+        is_last = self._accept(m)
         complete, free = Signal(), Signal(init=1)
         m.d.comb += self.launch.eq(complete & free & self.may_launch)
-        ending = self.arrival.valid & self.arrival.last
-        counted = delay(m, "counted", ending, _count_clocks(shapes), resets=True)
-        m.d.sync += complete.eq(counted | complete & ~self.launch)
-        self._send(m, self._count(m), free)
+        counting = Signal(_count_clocks(shapes))
+        m.d.sync += [
+            counting.eq(Cat(self.arrival.valid & is_last, counting)),
+            complete.eq(counting[-1] | complete & ~self.launch),
+        ]
+        with m.If(self.discard):
+            m.d.sync += [counting.eq(0), complete.eq(0)]
+        self._send(m, self._count(m, is_last), free)
         return m
 
-    def _accept(self, m: Module) -> None:
+    def _accept(self, m: Module) -> Value:
+        """Drive `arrival`. Gives whether its beat is the last."""
         shapes, arrival = self._shapes, self.arrival
         beat, waiting = Signal(shapes.beat), Signal()
         moves, is_last = self.llr.valid & ~waiting, beat == shapes.beats - 1
-        m.d.comb += self.llr.ready.eq(~waiting)
-        m.d.sync += [arrival.valid.eq(moves), arrival.last.eq(is_last)]
+        m.d.comb += [self.llr.ready.eq(~waiting), arrival.beat.eq(register(m, "arrived", beat))]
+        m.d.sync += [arrival.valid.eq(moves & ~self.discard), arrival.kept.eq(self.launch)]
         with m.If(moves):
             m.d.sync += [waiting.eq(is_last), beat.eq(Mux(is_last, 0, beat + 1))]
         with m.If(self.launch):
             m.d.sync += waiting.eq(0)
+        with m.If(self.discard):
+            m.d.sync += [waiting.eq(0), beat.eq(0)]
         for place, (llr, symbol) in enumerate(zip(self.llr.payload, arrival.symbols, strict=True)):
             word = Cat(magnitude(llr), llr[-1])
             # With the least reliability and the highest positions, padding would leave last.
             pads = (shapes.beats - 1) * shapes.symbols + place >= shapes.n
             m.d.comb += symbol.eq(register(m, "new", Mux(is_last, 0, word) if pads else word))
+        return register(m, "was_last", is_last)
 
-    def _count(self, m: Module) -> list[Value]:
+    def _count(self, m: Module, is_last: Value) -> list[Value]:
         """For each position, how many leave after it. The last beat's sums are not registered."""
         shapes, arrival, width = self._shapes, self.arrival, self._shapes.symbols
         held, clocks = (shapes.beats - 1) * width, _count_clocks(shapes)
         new = [symbol.reliability for symbol in arrival.symbols]
-        clears = delay(m, "clears", self.launch, 1, resets=True)
+        clears = delay(m, "clears", self.launch | self.discard, 1, resets=True)
 
         # Earlier beats shift towards cell 0. No LLR overtakes an empty cell, which is all ones.
         cells = [Signal(held, name=f"plane{i}", init=(1 << held) - 1) for i in range(len(new[0]))]
@@ -129,9 +139,9 @@ class Sorter(wiring.Component):
         for place, passed in enumerate(overtakes):
             behind = Cat(passed, *(~row[held + place] for row in overtakes[place + 1 :]))
             sums.append(_count_ones(m, f"behind{place}", behind, clocks))
-        with m.If(delay(m, "shifts", arrival.valid & ~arrival.last, 1 + clocks, resets=True)):
+        with m.If(delay(m, "shifts", arrival.valid & ~is_last, 1 + clocks, resets=True)):
             m.d.sync += [count.eq(sum_) for count, sum_ in zip(counts, sums[width:], strict=True)]
-        with m.If(clears):
+        with m.If(delay(m, "clears_counts", clears, clocks, resets=True)):
             m.d.sync += [count.eq(0) for count in counts]
         return sums[: shapes.n]
 

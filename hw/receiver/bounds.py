@@ -8,6 +8,7 @@ from nomajd.hw.detector.front_end import setup_clocks
 from nomajd.hw.interface.shell import PORT_CLOCKS
 from nomajd.hw.interface.timing import Bounds
 from nomajd.hw.receiver.collector import COLLECTOR_LATENCY
+from nomajd.hw.receiver.crossings import CROSSING_CLOCKS
 from nomajd.hw.receiver.detection import detection_latency
 from nomajd.hw.receiver.dispatch import DISPATCH_LATENCY
 from nomajd.hw.receiver.layouts import ReceiverShapes
@@ -36,6 +37,7 @@ def receiver_bounds(design: Design) -> Bounds:
     first_job = decoder.latency - beats + -(-shapes.n // 8) + shapes.decoders
     next_job = max(decoder.interval, beats + _REOPENING)
     ends = setup_clocks(design) + head_start(design) + REPORT_LATENCY + users + PORT_CLOCKS
+    ends += max(0, CROSSING_CLOCKS + 1 - users)  # the status crosses while the codewords leave
     if shapes.has_pilots:
         ends += design.receiver.pilots // shapes.symbols + estimator_clocks(design) + 1
     # A frame waits for the slot of one ahead of it, and with pilots for that of the next too.

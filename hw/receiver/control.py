@@ -1,5 +1,7 @@
 """The receiver's controller: all of it but the arithmetic."""
 
+from collections.abc import Sequence
+
 from amaranth import Cat, Const, Module
 from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
@@ -56,6 +58,18 @@ class Controller(wiring.Component):
     def _ports(self, block: str) -> list[str]:
         members = getattr(self, block).signature.members
         return [port for port in _PASSED_THROUGH[block] if port in members]
+
+    def employ(self, m: Module, pool: Sequence[wiring.Component]) -> None:
+        """Wire up decoders that have the job and verdict ports of `PooledDecoder`."""
+        for index, decoder in enumerate(pool):
+            m.d.comb += [
+                decoder.start.eq(self.start[index]),
+                decoder.task.eq(self.task),
+                decoder.granted.eq(self.granted[index]),
+                self.opened[index].eq(decoder.opened),
+                self.asks[index].eq(decoder.asks),
+                self.verdicts[index].eq(decoder.verdict),
+            ]
 
     def elaborate(self, platform: object) -> Module:
         m, shapes = Module(), self._shapes

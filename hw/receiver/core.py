@@ -13,6 +13,7 @@ from nomajd.hw.lib.pipeline import delay
 from nomajd.hw.receiver.control import Controller
 from nomajd.hw.receiver.crossings import CROSSING_CLOCKS, Relay
 from nomajd.hw.receiver.detection import Detection
+from nomajd.hw.receiver.forecast import Forecast
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.receiver.pool import PooledDecoder
 from nomajd.hw.receiver.screen import Screen
@@ -57,18 +58,17 @@ class Receiver(Core):
         wiring.connect(m, control.status, relay.source)
         wiring.connect(m, relay.sink, wiring.flipped(self.status))
 
-        for index in range(shapes.decoders):
-            m.submodules[f"pool{index}"] = decoder = PooledDecoder(shapes, index)
+        pool = [PooledDecoder(shapes, index) for index in range(shapes.decoders)]
+        control.employ(m, pool)
+        for index, decoder in enumerate(pool):
+            m.submodules[f"pool{index}"] = decoder
             wiring.connect(m, detection.detected, decoder.detected)
             wiring.connect(m, decoder.soft, detection.soft[index])
-            m.d.comb += [
-                decoder.start.eq(control.start[index]),
-                decoder.task.eq(control.task),
-                decoder.granted.eq(control.granted[index]),
-                control.opened[index].eq(decoder.opened),
-                control.asks[index].eq(decoder.asks),
-                control.verdicts[index].eq(decoder.verdict),
-            ]
+        if shapes.has_shortcut:
+            m.submodules.forecast = forecast = Forecast(shapes)
+            wiring.connect(m, detection.detected, forecast.detected)
+            for guess, decoder in zip(forecast.guesses, pool, strict=True):
+                wiring.connect(m, guess, decoder.guess)
         return m
 
     def _tell_controller(self, m: Module, front_end: FrontEnd, control: Controller) -> None:

@@ -1,15 +1,15 @@
 """A decoder as a member of the pool."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.data import ArrayLayout
+from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.core import Decoder
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.decoder.readout import verdict_wait
 from nomajd.hw.lib.arithmetic import encode, one_hot, select_hot
-from nomajd.hw.lib.pipeline import delay, register
+from nomajd.hw.lib.pipeline import delay, register, wire
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.slots import SlotStore
 from nomajd.model.design.air import channel_generators
@@ -27,6 +27,7 @@ class PooledDecoder(wiring.Component):
         detected: every pass's LLRs.
         start, task, opened: see `Dispatcher`. A job may start EARLIEST_START clocks after its
             first beat was detected, and then follows the rest.
+        guess: with the shortcut, a job that may follow. An open decoder sorts it meanwhile.
         soft: the soft output, with no gaps. It starts within five clocks of `asks`.
         asks, granted, verdict: `asks` is high until the clock of the pulse on `granted`, in which
             `verdict` is taken. No further output starts until then.
@@ -41,6 +42,7 @@ class PooledDecoder(wiring.Component):
                 "start": In(1),
                 "task": In(shapes.job),
                 "opened": Out(1),
+                "guess": In(strobed(shapes.job)),
                 "soft": Out(strobed(shapes.soft)),
                 "asks": Out(1),
                 "granted": In(1),
@@ -54,11 +56,39 @@ class PooledDecoder(wiring.Component):
         inner = DecoderShapes(design, self._shapes.slots << self._user_bits)
         generators = channel_generators(design)[self._served]
         m.submodules.decoder = decoder = Decoder(inner, generators, octets=True)
-        self._feed(m, decoder)
+        self._feed(m, decoder, *self._take_jobs(m, decoder))
         self._answer(m, decoder.out, verdict_wait(inner))
         return m
 
-    def _feed(self, m: Module, decoder: Decoder) -> None:
+    def _take_jobs(self, m: Module, decoder: Decoder) -> tuple[View, Value, Value]:
+        """The job to read; when that changes; and whether there then is one."""
+        task, awake = Signal(self._shapes.job, name="job", reset_less=True), Signal()
+        m.d.sync += [awake.eq(1), self.opened.eq(decoder.launch | ~awake)]
+        changes, begins = self.start, Const(1)
+        if self._shapes.has_shortcut:
+            is_open, guessed, guess = Signal(init=1), Signal(), self.guess.payload
+            # Each pass ends the last guess, so none outlives the LLRs that it was read from.
+            guesses = self.guess.valid & is_open & ~self.start
+            is_right = guessed & (Value.cast(self.task) == Value.cast(task))
+            changes = wire(m, "changes", self.start & ~is_right | guesses)
+            begins = self.start | guess.users.any()
+            with m.If(guesses):
+                m.d.sync += [task.eq(guess), guessed.eq(begins)]
+            with m.If(self.start):
+                m.d.sync += guessed.eq(0)
+            # The order to discard follows the last beat of the old guess into the sorter.
+            dropping, withheld = Signal(FEED_LATENCY - 1), Signal()
+            m.d.sync += [
+                is_open.eq(is_open & ~self.start | self.opened),
+                dropping.eq(Cat(changes & guessed, dropping)),
+                withheld.eq(guessed & ~(self.start & is_right) | dropping[:-1].any()),
+            ]
+            m.d.comb += [decoder.withheld.eq(withheld), decoder.discard.eq(dropping[-1])]
+        with m.If(self.start):
+            m.d.sync += task.eq(self.task)
+        return task, changes, begins
+
+    def _feed(self, m: Module, decoder: Decoder, task: View, changes: Value, begins: Value) -> None:
         shapes, served, beat = self._shapes, self._served, self.detected.payload
         layout = ArrayLayout(beat.llr[0].shape(), len(served))
         store = SlotStore(m, "llrs", shapes, layout, shapes.beats)
@@ -70,15 +100,15 @@ class PooledDecoder(wiring.Component):
         with m.If(writes):
             m.d.sync += written.eq(position + 1)
 
-        task, reading = Signal(shapes.job, name="job", reset_less=True), Signal()
+        reading = Signal()
         address, is_last = Signal(shapes.position), Signal(init=shapes.beats == 1)
         # A job of an earlier pass may meet `written` too, which costs it one clock.
         issues = reading & (address != written)
-        with m.If(self.start):
-            m.d.sync += [task.eq(self.task), reading.eq(1)]
         with m.If(issues):
             m.d.sync += [address.eq(Mux(is_last, 0, address + 1)), reading.eq(~is_last)]
             m.d.sync += is_last.eq((address == shapes.beats - 2) | (shapes.beats == 1))
+        with m.If(changes):
+            m.d.sync += [reading.eq(begins), address.eq(0), is_last.eq(is_last.init)]
         user = Cat(task.users[u] for u in served)
         words = register(m, "words", store.read(task.slot, address))
         llr = select_hot(user, [Value.cast(each) for each in words]) if served[1:] else words[0]
@@ -88,10 +118,6 @@ class PooledDecoder(wiring.Component):
             decoder.llr.valid.eq(delay(m, "valid", issues, FEED_LATENCY - 1, resets=True)),
             decoder.tag.eq(register(m, "tag", tag, decoder.tag.shape())),
         ]
-        closed = Signal(init=1)
-        delivered = delay(m, "delivered", issues & is_last, FEED_LATENCY - 1, resets=True)
-        m.d.sync += closed.eq(delivered | closed & ~decoder.llr.ready)
-        m.d.sync += self.opened.eq(closed & decoder.llr.ready)
 
     def _answer(self, m: Module, out: wiring.PureInterface, wait: int) -> None:
         shapes, status, served = self._shapes, out.status, self._served

@@ -23,7 +23,6 @@ class SlotStore:
     """`depth` words for each slot, with one write port. A single word is a register.
 
     With `block`, or if it is deep, a store of several slots is in block RAM.
-
     """
 
     def __init__(

@@ -58,10 +58,11 @@ class ReencoderTop(Core):
             reencoder.claim.eq(reencoder.may_claim),
             reencoder.sent.eq(moves & din.payload.last),
             arrival.valid.eq(columns.valid),
-            arrival.last.eq(columns.last),
+            arrival.kept.eq(columns.valid & columns.last),
         ]
         m.d.sync += [
             din.ready.eq(reencoder.claim | din.ready & ~reencoder.sent),
+            arrival.beat.eq(beat),
             columns.valid.eq(moves),
             columns.last.eq(din.payload.last),
         ]

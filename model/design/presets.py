@@ -30,6 +30,11 @@ PRESETS: dict[str, dict[str, object]] = {
     },
     "ebch128-64": {"code.name": "ebch_128_64", "receiver.users": 1, "decoder.order": 3},
     "stream64-30": _STREAM,
-    "fast64-30": {**_STREAM, "hardware.symbols": 4, "hardware.lanes": 5},
+    "fast64-30": {
+        **_STREAM,
+        "hardware.symbols": 4,
+        "hardware.lanes": 5,
+        "hardware.elimination_stages": 2,
+    },
     "radio64-30": {**_STREAM, "receiver.pilots": 16, "receiver.antennas": 2},
 }

@@ -80,7 +80,7 @@ class Page:
         self._path, self._data = path, path.with_suffix(".json")
         # Read now, so that a bad file is refused before hours of routing.
         self._around()
-        self._stored()
+        self.rows()
 
     def _around(self) -> tuple[str, str]:
         text = read_text(self._path) if self._path.exists() else f"{START}\n{END}\n"
@@ -89,7 +89,7 @@ class Page:
             raise InputError(f"{self._path} needs the lines {START} and {END}, in that order")
         return before, rest.partition(END)[2]
 
-    def _stored(self) -> list[Measurement]:
+    def rows(self) -> list[Measurement]:
         if not self._data.exists():
             return []
         try:
@@ -101,7 +101,7 @@ class Page:
         raise InputError(f"{self._data} has format {stored['format']!r}; nomajd reads {FORMAT}")
 
     def update(self, result: Measurement) -> None:
-        rows = {row.name: row for row in (*self._stored(), result)}
+        rows = {row.name: row for row in (*self.rows(), result)}
         results = [rows[row.name] for row in ROWS if row.name in rows]
         before, after = self._around()
         write_text(self._data, json.dumps(as_dict(results), indent=1) + "\n")

@@ -37,7 +37,7 @@ def flags(command, words):
 def arguments(module):
     for name in module.__all__:
         yield f"{module.__name__}.{name}"
-        if not name.endswith("Error") and name != "Design":
+        if not name.endswith(("Error", "Warning")) and name != "Design":
             parameters = inspect.signature(getattr(module, name)).parameters
             for index, each in enumerate(parameters.values()):
                 place = "*" if each.kind is each.KEYWORD_ONLY else index

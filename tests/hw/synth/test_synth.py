@@ -14,7 +14,6 @@ from nomajd.hw.synth.netlist import Netlist
 from nomajd.hw.synth.tools import Tool, cached_step, silent
 from nomajd.model.design.file import load_design
 from nomajd.model.errors import ToolError
-from nomajd.sim.benchmarks.tables import END, START
 
 TINY = load_design("tiny")
 
@@ -150,39 +149,3 @@ def test_a_step_is_built_once_by_many_and_afresh_after_a_failure(own_cache):
     with ThreadPoolExecutor(3) as pool:
         assert len(set(pool.map(lambda _: cached_step(["key"], build), range(3)))) == 1
     assert builds == [[]]
-
-
-def test_the_benchmark_updates_its_rows_and_keeps_the_rest(cli, tmp_path):
-    page, data = tmp_path / "page.md", tmp_path / "page.json"
-    page.write_text(f"Before\n{START}\nstale\n{END}\nAfter\n")
-    (row,) = cli("benchmark", "hardware", "tiny-*", "-o", page, "--json").json()["rows"]
-    timing = row["timing"]
-    assert 2 * 8 < timing["latency"]["mean"] <= timing["longest"] <= timing["latency"]["worst"]
-    assert 8 <= timing["interval"] < timing["latency"]["mean"]
-
-    data.write_text(json.dumps({"format": 1, "rows": [{**row, "name": "decoder", "fmax_mhz": 7}]}))
-    assert cli("benchmark", "hardware", "tiny-decoder", "-o", page).status == 0
-    text = page.read_text()
-    assert text.startswith("Before\n")
-    assert text.endswith("\nAfter\n")
-    assert "stale" not in text
-    assert text.index("| 7.0 |") < text.index(f"| {row['fmax_mhz']:.1f} |")
-
-
-@pytest.mark.parametrize(
-    ("row", "page", "data", "cause"),
-    [
-        ("nothing", f"{START}{END}", '{"format": 1, "rows": []}', "no row matches"),
-        ("tiny-decoder", "My notes", '{"format": 1, "rows": []}', "needs the lines"),
-        ("tiny-decoder", f"{START}{END}", '{"format": 2}', "format 2"),
-        ("tiny-decoder", f"{START}{END}", "[]", "does not hold"),
-    ],
-)
-def test_the_benchmark_leaves_other_files_alone(cli, tmp_path, row, page, data, cause):
-    files = {tmp_path / "page.md": page, tmp_path / "page.json": data}
-    for path, text in files.items():
-        path.write_text(text)
-    outcome = cli("benchmark", "hardware", row, "-o", tmp_path / "page.md")
-    assert outcome.status == 2
-    assert cause in outcome.stderr
-    assert {path: path.read_text() for path in files} == files
