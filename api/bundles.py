@@ -1,7 +1,6 @@
 """Bundles and bitstreams in a folder, with the test frames that only the simulator can draw."""
 
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,12 @@ from nomajd.hw.bundle.folder import check_folder, write_folder
 from nomajd.hw.bundle.vivado import name_problem
 from nomajd.hw.interface.buses import dma_width
 from nomajd.hw.interface.traffic import Request
-from nomajd.hw.synth.flow import DEFAULT_SEED
+from nomajd.hw.synth.devices import DEFAULT_SEED
 from nomajd.hw.synth.tools import Progress, silent
 from nomajd.hw.tops import design_for, expected_response
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
-from nomajd.model.errors import InputError, InputWarning, ToolError
+from nomajd.model.errors import InputError, ToolError, warn
 from nomajd.sim.stimulus.frames import long_stimulus, stimulus
 
 TESTBENCH_FRAMES = 12
@@ -81,7 +80,7 @@ def generate(
     else:
         files = _board_files(Project.plan(design, top, board, mhz), width, cpp)
     if problem := name_problem(design.name):
-        warnings.warn(problem, InputWarning, stacklevel=2)
+        warn(problem)
     return write_folder(Path(folder), design.name, files)
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from numbers import Real
 
 
 class NomajdError(Exception):
@@ -25,6 +26,13 @@ class InputWarning(UserWarning):
 
     >>> warnings.simplefilter("error", InputWarning)
     """
+
+
+def whole_number(value: float, name: str, least: int = 0) -> int:
+    """A count or a seed as Python's int, also from 1e5 or a NumPy scalar."""
+    if not isinstance(value, Real) or not value >= least or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)
 
 
 def warn(message: str) -> None:

@@ -3,10 +3,11 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 from nomajd.model.errors import InputError
@@ -55,6 +56,12 @@ def sources_now() -> str:
 SOURCES_AT_IMPORT = sources_now()
 
 
+def _refuse_device(path: Path) -> None:
+    """Replacing one would take it from its readers."""
+    if os.path.exists(path) and not (path.is_file() or path.is_dir()):  # noqa: PTH110
+        raise InputError(f"cannot write {path}: it is a device or a pipe, not a file")
+
+
 def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path] = ()) -> None:
     """Find out before a long run that its result could not be saved, or would replace an input."""
     if os.path.exists(path) and any(os.path.exists(p) and path.samefile(p) for p in inputs):  # noqa: PTH110
@@ -63,6 +70,7 @@ def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path] = (
         raise InputError(f"the output must end in {' or '.join(suffixes)}, not {path.name!r}")
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"cannot write {path}: it is a folder")
+    _refuse_device(path)
     folder = next(filter(os.path.exists, path.absolute().parents))
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: {folder} is not a folder that can be written")
@@ -71,6 +79,7 @@ def check_output(path: Path, suffixes: Sequence[str], inputs: Iterable[Path] = (
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
+    _refuse_device(path)
     scratch = path.parent / f".{path.stem[:32]}.{secrets.token_hex(4)}{path.suffix}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -81,6 +90,15 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def built_once(path: Path, build: Callable[[Path], object]) -> Path:
+    """The file that `build` writes. It runs once, however many processes ask."""
+    with FileLock(path.with_suffix(".lock")):
+        if not path.exists():
+            with replacing(path) as scratch:
+                build(scratch)
+    return path
 
 
 def write_text(path: Path, text: str) -> None:

@@ -8,6 +8,7 @@ import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, print_json
 from nomajd.cli.synthesis_options import NativeOption, activity
+from nomajd.hw.synth.devices import DEFAULT_SEED, MAX_SEED
 
 
 def build(
@@ -21,7 +22,9 @@ def build(
     mhz: Annotated[
         int | None, typer.Option(help="The core's clock; each board has a safe default.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="nextpnr's placement seed.")] = 1,
+    seed: Annotated[
+        int, typer.Option(min=0, max=MAX_SEED, help="nextpnr's placement seed.")
+    ] = DEFAULT_SEED,
     native: NativeOption = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,

@@ -6,7 +6,7 @@ import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
 from nomajd.cli.synthesis_options import DeviceOption, NativeOption, activity
-from nomajd.hw.synth.devices import RESOURCES, find_device
+from nomajd.hw.synth.devices import DEFAULT_SEED, RESOURCES, find_device
 from nomajd.model.errors import CheckError
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def synth(
     top: TopOption = "receiver",
     overrides: SetOption = None,
     route: Annotated[bool, typer.Option(help="Place and route, or stop at Yosys's counts.")] = True,
-    seed: Annotated[int, typer.Option(help="The placer's seed.")] = 1,
+    seed: Annotated[int, typer.Option(help="The placer's seed.")] = DEFAULT_SEED,
     mhz: Annotated[
         float | None, typer.Option(help="The router's target clock; 100, or 30 on iCE40.")
     ] = None,

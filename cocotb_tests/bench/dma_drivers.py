@@ -33,6 +33,7 @@ class DmaPlan:
 
     answer: Packet
     worst_case: int
+    patience: int
     seed: int
     transfers: dict[str, list[Transfer]]
 
@@ -40,11 +41,14 @@ class DmaPlan:
 class DmaBench:
     """Clocks, resets and drives the wrapper, and scores its answers. A fault is an AssertionError.
 
-    `worst_case` bounds the clocks of a transfer of one frame. Pauses go by "in" and "out".
+    `worst_case` bounds the clocks of a transfer of one frame, and `patience` those in which no word
+    moves. Pauses go by "in" and "out".
     """
 
-    def __init__(self, dut: HierarchyObject, answer: Packet, worst_case: int) -> None:
-        self._answer, self._worst_case = answer, worst_case
+    def __init__(
+        self, dut: HierarchyObject, answer: Packet, worst_case: int, patience: int
+    ) -> None:
+        self._answer, self._worst_case, self._patience = answer, worst_case, patience
         self._in, self._out = (
             AxiStreamBus.from_prefix(dut, prefix, case_insensitive=False)
             for prefix in ("s_axis", "m_axis")
@@ -144,7 +148,7 @@ class DmaBench:
         self.events["idle.in"] += not offers and self._source.pause and not self._source.idle()
         is_busy = valid or (offers and takes) or (not offers and not self._source.idle())
         self._silence = 0 if is_busy or not self._due else self._silence + 1
-        if self._silence > 2 * self._worst_case:
+        if self._silence > self._patience:
             raise AssertionError(f"the wrapper hangs: no word has moved for {self._silence} clocks")
 
     def _check(self, transfer: Transfer, data: bytes) -> None:

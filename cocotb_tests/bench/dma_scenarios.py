@@ -26,7 +26,7 @@ def scenario(body: Scenario) -> object:
     name = body.__name__
 
     async def test(dut: HierarchyObject) -> None:
-        bench = DmaBench(dut, PLAN.answer, PLAN.worst_case)
+        bench = DmaBench(dut, PLAN.answer, PLAN.worst_case, PLAN.patience)
         await bench.reset()
         await body(bench, PLAN.transfers[name], random.Random(f"{PLAN.seed} {name}"))
         await bench.idle(PLAN.answer.size + 16)

@@ -4,6 +4,7 @@ import logging
 import random
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, count
 
 from cocotb.clock import Clock
 from cocotb.handle import HierarchyObject, LogicObject
@@ -12,6 +13,7 @@ from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from nomajd.cocotb_tests.bench.scoreboard import Scoreboard, Transaction
 from nomajd.hw.interface.streams import Stream
+from nomajd.model.errors import InputError
 
 Pauses = Mapping[str, Iterator[bool]]
 """For some streams by name, whether the bench holds back in each clock."""
@@ -19,9 +21,10 @@ Pauses = Mapping[str, Iterator[bool]]
 
 def bursts(share: float, longest: int = 1, seed: int = 0) -> Iterator[bool]:
     """Pauses in `share` of the clocks, in runs of up to about `longest`."""
+    if not 0 <= share < 1 or longest < 1:
+        raise InputError(f"pauses need 0 ≤ share < 1 and longest ≥ 1, not {share} and {longest}")
     rng = random.Random(seed)
-    while True:
-        yield from [rng.random() < share] * rng.randint(1, longest)
+    return chain.from_iterable([rng.random() < share] * rng.randint(1, longest) for _ in count())
 
 
 class Port:
@@ -89,6 +92,7 @@ class Bench:
 
     `worst_case` bounds a frame's clocks. `names` renames "aclk", "aresetn" and the streams'
     prefixes, such as {"aclk": "clk", "din": "s_rx"}. Any fault is an AssertionError.
+    For a receiver with several frames inside, set `patience` to its `worst_case_cycles_full`.
     """
 
     def __init__(
@@ -182,6 +186,8 @@ class Bench:
             port.driver.send_nowait(frame.beats[port.name])
 
     def _pause(self, pauses: Pauses) -> None:
+        if unknown := pauses.keys() - self.ports.keys():
+            raise InputError(f"no stream {min(unknown)!r}; choose from {', '.join(self.ports)}")
         for name, port in self.ports.items():
             port.driver.pause = name in pauses and next(pauses[name])
 

@@ -13,12 +13,11 @@ from xml.etree import ElementTree
 
 from cocotb_tools import config
 from cocotb_tools.runner import get_runner
-from filelock import FileLock
 from find_libpython import find_libpython
 
 from nomajd.cocotb_tests.regression.situations import WATCHED
 from nomajd.model.errors import InputError, ToolError
-from nomajd.model.storage import cache_dir, digest, replacing
+from nomajd.model.storage import built_once, cache_dir, digest
 from nomajd.sim.engines.verilator import run_verilator, verilator_environment, verilator_version
 
 SIMULATORS = ("verilator", "icarus")
@@ -61,20 +60,20 @@ def _verilate(verilog: str, module: str, waves: bool) -> Path:
     options = [*_VERILATOR, *["--trace"] * waves, "--top-module", module]
     options += ["-LDFLAGS", f"-Wl,-rpath,{_BESIDE_THE_PROGRAM}/cocotb"]
     key = digest(verilog, control, *options, verilator_version(), version("cocotb"))
-    program = cache_dir("benches") / key
-    with FileLock(program.with_suffix(".lock")):
-        if not program.exists():
-            with tempfile.TemporaryDirectory() as name, replacing(program) as scratch:
-                folder = Path(name)
-                (folder / "core.v").write_text(verilog, encoding="utf-8")
-                (folder / "core.vlt").write_text(control)
-                shutil.copy(config.share_dir / "lib/verilator/verilator.cpp", folder / "main.cpp")
-                (folder / "obj_dir").mkdir()
-                (folder / "obj_dir/cocotb").symlink_to(config.libs_dir)
-                jobs = str(os.cpu_count() or 1)
-                run_verilator([*options, "-j", jobs, "core.vlt", "core.v", "main.cpp"], folder)
-                shutil.copy(folder / "obj_dir/bench", scratch)
-    return program
+
+    def build(program: Path) -> None:
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            (folder / "core.v").write_text(verilog, encoding="utf-8")
+            (folder / "core.vlt").write_text(control)
+            shutil.copy(config.share_dir / "lib/verilator/verilator.cpp", folder / "main.cpp")
+            (folder / "obj_dir").mkdir()
+            (folder / "obj_dir/cocotb").symlink_to(config.libs_dir)
+            jobs = str(os.cpu_count() or 1)
+            run_verilator([*options, "-j", jobs, "core.vlt", "core.v", "main.cpp"], folder)
+            shutil.copy(folder / "obj_dir/bench", program)
+
+    return built_once(cache_dir("benches") / key, build)
 
 
 def _compile_icarus(verilog: str, module: str, waves: bool, folder: Path) -> None:

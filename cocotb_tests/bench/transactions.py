@@ -9,6 +9,7 @@ from nomajd.hw.interface.streams import Stream, Words, any_words
 from nomajd.hw.interface.traffic import Request
 from nomajd.hw.tops import expected_response, find_top, ports
 from nomajd.model.design import Design
+from nomajd.model.design.file import Source, as_design
 from nomajd.model.outcomes import Framing
 from nomajd.sim.stimulus.frames import Stimulus
 
@@ -32,14 +33,14 @@ def _with_garbage(stream: Stream, words: Words, rng: Generator) -> NDArray[np.ui
 
 
 def transactions(
-    design: Design, top: str, frames: Stimulus, seed: int | Generator = 0
+    design: Source, top: str, frames: Stimulus, seed: int | Generator = 0
 ) -> list[Transaction]:
     """Well-framed transactions. The seed draws the garbage in their padding."""
-    return _transactions(design, top, frames, np.random.default_rng(seed), None)
+    return _transactions(as_design(design), top, frames, np.random.default_rng(seed), None)
 
 
 def misframed(
-    design: Design, top: str, frames: Stimulus, seed: int | Generator = 0
+    design: Source, top: str, frames: Stimulus, seed: int | Generator = 0
 ) -> list[Transaction]:
     """Transactions whose tlast is early, late and right by turns; the extremes come first.
 
@@ -50,7 +51,7 @@ def misframed(
     for turn, (low, high) in enumerate([(1, max(beats - 1, 1)), (beats + 1, 2 * beats + 2)]):
         drawn = rng.integers(low, high, count, endpoint=True)
         lengths[turn::3] = np.r_[high, low, drawn][: len(lengths[turn::3])]
-    return _transactions(design, top, frames, rng, lengths)
+    return _transactions(as_design(design), top, frames, rng, lengths)
 
 
 def _transactions(

@@ -12,7 +12,7 @@ from nomajd.cocotb_tests.bench.transactions import transactions
 from nomajd.hw.interface.dma import WRAPPER_CLOCKS
 from nomajd.hw.interface.packets import Packet, packets
 from nomajd.hw.interface.traffic import Request
-from nomajd.hw.tops import find_top, ports, worst_case_cycles
+from nomajd.hw.tops import cycle_bounds, find_top, ports
 from nomajd.model.design import Design
 from nomajd.model.outcomes import Framing
 from nomajd.sim.stimulus.frames import Stimulus
@@ -84,9 +84,10 @@ def dma_plan(design: Design, top: str, frames: Stimulus, seed: int, width: int) 
     transfers, shares = {}, np.array_split(np.arange(len(whole)), len(_TRAFFIC_SCENARIOS))
     for name, rows in zip(_TRAFFIC_SCENARIOS, shares, strict=True):
         share = [whole[row] for row in rows] + some(max(0, 3 - len(rows)))
-        transfers[name] = _grouped(request, share, rng)
         if name == "one_at_a_time":
             transfers[name] = [_joined(request, [frame]) for frame in share]
+        else:
+            transfers[name] = _grouped(request, share, rng)
 
     # In ctrl, at its end, in din and in din's last beat, and then anywhere.
     lengths = [
@@ -107,6 +108,5 @@ def dma_plan(design: Design, top: str, frames: Stimulus, seed: int, width: int) 
     transfers["resets"] = [_joined(request, some(n)) for n in (1, 2) * (3 + len(whole) // 50)]
 
     moving = -(-request.size // lanes) - (-answer.size // lanes) + port.din.beats + port.dout.beats
-    return DmaPlan(
-        answer, worst_case_cycles(design, top) + moving + WRAPPER_CLOCKS, seed, transfers
-    )
+    bounds, extra = cycle_bounds(design, top), moving + WRAPPER_CLOCKS
+    return DmaPlan(answer, bounds.alone + extra, bounds.full + extra, seed, transfers)

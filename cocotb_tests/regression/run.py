@@ -22,6 +22,7 @@ from nomajd.cocotb_tests.regression.plan import PLAN_FILE, SCENARIOS, Plan
 from nomajd.cocotb_tests.regression.report import Verification
 from nomajd.cocotb_tests.regression.situations import situations
 from nomajd.hw.interface.buses import dma_module, dma_width
+from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.tops import (
     cycle_bounds,
     design_for,
@@ -32,7 +33,7 @@ from nomajd.hw.tops import (
 from nomajd.hw.tops.source import cached_verilog, dma_verilog
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
-from nomajd.model.errors import InputError
+from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import Frames
 from nomajd.model.storage import check_output, replacing, write_text
 from nomajd.sim.stimulus.frames import Stimulus, own_stimulus, stimulus
@@ -106,8 +107,7 @@ def choose_frames(
             f"a regression takes 1 to {MAX_FRAMES:,} frames, not {count:,}; "
             "choose fewer with --frames, or use the rtl engine for more"
         )
-    if seed < 0:
-        raise InputError(f"the seed must not be negative, and it is {seed}")
+    count, seed = whole_number(count, "the number of frames"), whole_number(seed, "the seed")
     if own is None:
         return stimulus(design, top, count, seed)
     return own_stimulus(design, top, own, count, seed)
@@ -161,7 +161,7 @@ def verify(
     else:
         plan = make_plan(design, top, chosen, seed)
         if verilog is None and find_top(top).iterates:
-            plan = replace(plan, situations=situations(design))
+            plan = replace(plan, situations=situations(ReceiverShapes(design)))
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -14,7 +14,7 @@ from cocotb.handle import HierarchyObject
 from nomajd.cocotb_tests.bench.drivers import Bench, Pauses, Port, bursts
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
 from nomajd.cocotb_tests.regression.plan import PLAN_FILE, Plan
-from nomajd.cocotb_tests.regression.situations import CONTROLLER_PATH, Sign
+from nomajd.cocotb_tests.regression.situations import CORE_PATH, Sign
 
 # Written a moment ago by `verify`, in its private folder.
 PLAN: Plan = pickle.loads(Path(PLAN_FILE).read_bytes())
@@ -107,7 +107,7 @@ async def random_pauses(bench: Bench, rng: random.Random) -> None:
 
 
 def _holds(signs: tuple[Sign, ...]) -> Callable[[], bool]:
-    signals = [reduce(getattr, (*CONTROLLER_PATH, *s.path.split(".")), cocotb.top) for s in signs]
+    signals = [reduce(getattr, (*CORE_PATH, *s.path.split(".")), cocotb.top) for s in signs]
     return lambda: all(
         (int(signal.value) == sign.value) == sign.equal  # type: ignore[attr-defined]
         for signal, sign in zip(signals, signs, strict=True)

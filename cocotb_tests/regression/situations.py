@@ -1,21 +1,23 @@
-"""Situations inside the receiver's controller. The regression counts them, and resets in each."""
+"""Situations in the receiver's control. The regression counts each, and resets in it."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from nomajd.model.design import Design
+if TYPE_CHECKING:  # the simulator's process loads this module, and has no use for Amaranth
+    from nomajd.hw.receiver.layouts import ReceiverShapes
 
-CONTROLLER_PATH = ("shell", "core", "control")
+CORE_PATH = ("shell", "core")
 # Verilator shows only the signals that it is told of.
 WATCHED = (
     *(("passes", name) for name in ("occupied", "running")),
     *(("dispatcher", name) for name in ("pending", "is_open")),
     ("collector", "granted"),
     *(("report", name) for name in ("sending", "is_due", "finished", "dout__valid", "dout__ready")),
+    *(("pool0", name) for name in ("start", "changes", "dropping")),
 )
 
 
 class Sign(NamedTuple):
-    """A signal below the controller equals a value, or with `equal` false, does not."""
+    """A signal inside the core equals a value, or with `equal` false, does not."""
 
     path: str
     value: int
@@ -26,21 +28,31 @@ def _any(path: str) -> Sign:
     return Sign(path, 0, equal=False)
 
 
-def situations(design: Design) -> dict[str, tuple[Sign, ...]]:
+def situations(shapes: "ReceiverShapes") -> dict[str, tuple[Sign, ...]]:
     """Each one that the design can reach, with the signs that hold together in it."""
-    frames, users = design.hardware.frames, design.receiver.users
-    full = Sign("passes.occupied", frames)
+    frames, users = shapes.slots, shapes.users
+    full = Sign("control.passes.occupied", frames)
     found = {
-        "detecting": (_any("passes.running"),),
-        "dispatching": (_any("dispatcher.pending"),),
-        "collecting": (_any("collector.granted"),),
-        "reporting": (_any("report.sending"),),
+        "detecting": (_any("control.passes.running"),),
+        "dispatching": (_any("control.dispatcher.pending"),),
+        "collecting": (_any("control.collector.granted"),),
+        "reporting": (_any("control.report.sending"),),
         "every_slot": (full,),
-        "full_and_stalled": (full, _any("report.dout__valid"), Sign("report.dout__ready", 0)),
+        "full_and_stalled": (
+            full,
+            _any("control.report.dout__valid"),
+            Sign("control.report.dout__ready", 0),
+        ),
     }
-    if design.decoders < users + (frames > 1):
-        found["full_pool"] = (_any("dispatcher.pending"), Sign("dispatcher.is_open", 0))
+    if shapes.decoders < users + (frames > 1):
+        found["full_pool"] = (
+            _any("control.dispatcher.pending"),
+            Sign("control.dispatcher.is_open", 0),
+        )
     if frames > 1:
-        oldest_unfinished = (Sign("report.sending", 0), Sign("report.is_due", 0))
-        found["finished_held_up"] = (*oldest_unfinished, _any("report.finished"))
+        oldest_unfinished = (Sign("control.report.sending", 0), Sign("control.report.is_due", 0))
+        found["finished_held_up"] = (*oldest_unfinished, _any("control.report.finished"))
+    if shapes.has_shortcut:
+        found["guess_right"] = (_any("pool0.start"), Sign("pool0.changes", 0))
+        found["guess_dropped"] = (_any("pool0.dropping"),)
     return found

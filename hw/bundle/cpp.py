@@ -3,7 +3,8 @@
 from nomajd.hw.bundle.cpp_model import check_cpp_top, model_header
 from nomajd.hw.bundle.render import render
 from nomajd.hw.bundle.vivado import DEFAULT_PART
-from nomajd.hw.tops import ports, worst_case_cycles
+from nomajd.hw.interface.verilog import signals
+from nomajd.hw.tops import cycle_bounds, ports
 from nomajd.model.design import Design
 
 _AROUND_THE_MODEL = (
@@ -23,7 +24,8 @@ def cpp_files(design: Design, top: str, frames: int, mhz: int) -> dict[str, str]
         "top": top,
         "ports": ports(design, top),
         "frames": frames,
-        "worst_case": worst_case_cycles(design, top),
+        "bounds": cycle_bounds(design, top),
+        "signals": signals,
         "mhz": mhz,
         "part": DEFAULT_PART,
     }

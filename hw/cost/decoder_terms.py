@@ -3,6 +3,7 @@
 from math import ceil
 
 from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
+from nomajd.hw.decoder.eliminator import eliminator_latency
 from nomajd.model.design import Design
 
 _STORED_FRAMES = 8
@@ -31,7 +32,8 @@ def decoder_terms(design: Design, fabric: Fabric, tags: int, octets: bool) -> di
     f, n, k, symbols = design.formats, design.code.n, design.code.k, design.hardware.symbols
     parity, size, distance, position = n - k, f.llr.width - 1, f.distance.width, index_bits(n)
     lanes, order = min(design.hardware.lanes, k), design.decoder.order
-    levels, depth = max(order - 1, 0), ceil(k / design.hardware.elimination_stages)
+    levels = max(order - 1, 0)
+    depth = eliminator_latency(k, design.hardware.elimination_stages, symbols) - 1
     teps, wider = design.max_patterns.bit_length(), symbols - 1
     return {
         "sorter": {

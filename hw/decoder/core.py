@@ -37,7 +37,11 @@ def decoder_bounds(design: Design, columns: int | None = None) -> DecoderBounds:
     """Three frames take at most latency + 2 · interval. `columns` is as in `DecoderShapes`."""
     shapes = DecoderShapes(design, columns=columns)
     sorting = sorter_latency(shapes)
-    transit = sorting + _FETCH_LATENCY + eliminator_latency(shapes.k, shapes.stages_per_clock)
+    transit = (
+        sorting
+        + _FETCH_LATENCY
+        + eliminator_latency(shapes.k, shapes.stages_per_clock, shapes.columns)
+    )
     search, readout = search_bound(design) + HAND_OVER, shapes.beats + soft_latency(shapes)
     # Only two frames may be between the sorter and the end of the search.
     booked = transit + shapes.column_beats + search

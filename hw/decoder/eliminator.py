@@ -11,8 +11,27 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.lib.pipeline import delay, register, wire
 
 
-def eliminator_latency(k: int, stages_per_clock: int) -> int:
-    return -(-k // stages_per_clock) + 1
+def _blocks(k: int, stages_per_clock: int, width: int) -> list[list[range]]:
+    """For each block, the rows that it solves in each of its clocks.
+
+    With several columns, adding the last block's pivots is slow. It then gets a clock to itself,
+    and the two that follow make up for it.
+    """
+    stages = 3 * stages_per_clock
+    sizes = [0, stages - stages // 2, stages // 2] if width > 1 else [stages_per_clock]
+    blocks: list[list[range]] = []
+    row = 0
+    while row < k:
+        blocks.append([])
+        for size in sizes if row else sizes[-2:]:
+            if row < k:
+                blocks[-1].append(range(row, min(row + size, k)))
+                row += size
+    return blocks
+
+
+def eliminator_latency(k: int, stages_per_clock: int, width: int) -> int:
+    return sum(map(len, _blocks(k, stages_per_clock, width))) + 1
 
 
 class Eliminator(wiring.Component):
@@ -28,8 +47,8 @@ class Eliminator(wiring.Component):
     """
 
     def __init__(self, k: int, stages_per_clock: int, width: int = 1) -> None:
-        self._k, self._stages_per_clock = k, stages_per_clock
-        self.latency = eliminator_latency(k, stages_per_clock)
+        self._blocks = _blocks(k, stages_per_clock, width)
+        self.latency = eliminator_latency(k, stages_per_clock, width)
         super().__init__(
             {
                 "in_valid": In(1),
@@ -43,13 +62,22 @@ class Eliminator(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, k = Module(), self._k
+        m = Module()
         valid, last, columns = self.in_valid, self.in_last, list(self.in_columns)
         pivots = Const(0, len(columns))
-        for first in range(0, k, self._stages_per_clock):
-            stop = min(first + self._stages_per_clock, k)
-            solved, stages = _solve(m, first, valid, last, [bits[first:stop] for bits in columns])
-            others = [register(m, "held", Cat(bits[:first], bits[stop:])) for bits in columns]
+        for block in self._blocks:
+            first, stop = block[0].start, block[-1].stop
+            solved = [bits[first:stop] for bits in columns]
+            stages: list[_Stage] = []
+            for rows in block:
+                stages = [_Stage(*(register(m, "earlier", x) for x in stage)) for stage in stages]
+                solved, latest = _solve(m, first, rows, valid, last, solved)
+                stages += latest
+                valid = delay(m, f"valid{first}", valid, 1, resets=True)
+                last = register(m, f"last{first}", last)
+            others = [
+                delay(m, "held", Cat(bits[:first], bits[stop:]), len(block)) for bits in columns
+            ]
             taken = register(m, f"taken{first}", reduce(or_, (stage.takes for stage in stages)))
             if len(others[0]):
                 others = _add_pivots(m, stages, solved, others, taken)
@@ -57,9 +85,7 @@ class Eliminator(wiring.Component):
                 wire(m, f"column{first}", Cat(rows[:first], own, rows[first:]))
                 for own, rows in zip(solved, others, strict=True)
             ]
-            pivots = register(m, f"pivots{first}", pivots) | taken
-            valid = delay(m, f"valid{first}", valid, 1, resets=True)
-            last = register(m, f"last{first}", last)
+            pivots = delay(m, f"pivots{first}", pivots, len(block)) | taken
         m.d.sync += [self.valid.eq(valid), self.last.eq(last), self.pivots.eq(pivots)]
         for port, column in zip(self.columns, columns, strict=True):
             m.d.comb += port.eq(register(m, "column", column))
@@ -73,29 +99,29 @@ class _Stage(NamedTuple):
 
 
 def _solve(
-    m: Module, first: int, valid: Value, last: Value, own: list[Value]
+    m: Module, first: int, rows: range, valid: Value, last: Value, own: list[Value]
 ) -> tuple[list[Value], list[_Stage]]:
-    """A block's stages on its own rows. Gives those rows a clock later."""
-    stages, takes = [], [Cat() for _ in own]
-    for row in range(len(own[0])):
-        name = first + row
+    """Some stages of a block on its own rows, which start at `first`. Gives those a clock later.
+
+    Each column lags its neighbour by one LUT, and each stage adds only one more.
+    """
+    stages = []
+    for name in rows:
+        row = name - first
         filled = Signal(name=f"filled{name}")
         kept = Signal(len(own[0]), name=f"kept{name}", reset_less=True)
-        pivot, found = kept, [filled]
+        pivot, found, takes = kept, [filled], []
         for place, bits in enumerate(own):
-            hit = bits[row] & ~takes[place].any()
-            takes[place] = Cat(takes[place], wire(m, f"takes{name}", hit & ~found[-1]))
-            own[place] = wire(m, f"own{name}", bits ^ Mux(bits[row] & found[-1], pivot, 0))
-            pivot = wire(
-                m, f"pivot{name}", Mux(found[-1], pivot, bits & ~Const(1 << row, len(bits)))
-            )
-            found.append(wire(m, f"found{name}", found[-1] | hit))
+            cleared = Mux(found[-1], bits ^ pivot, 0) | 1 << row
+            own[place] = wire(m, f"own{name}", Mux(bits[row], cleared, bits))
+            pivot = wire(m, f"pivot{name}", Mux(found[-1], pivot, bits))
+            takes.append(bits[row] & ~found[-1])
+            found.append(wire(m, f"found{name}", found[-1] | bits[row]))
         m.d.sync += kept.eq(pivot)
         with m.If(valid):
             m.d.sync += filled.eq(found[-1] & ~last)
-        stages.append(_Stage(Cat(hot[row] for hot in takes), found[-2], filled))
-    solved = (Mux(hot.any(), hot, bits) for hot, bits in zip(takes, own, strict=True))
-    return [register(m, f"solved{first}", bits) for bits in solved], stages
+        stages.append(_Stage(wire(m, f"takes{name}", Cat(takes)), found[-2], filled))
+    return [register(m, f"solved{first}", bits) for bits in own], stages
 
 
 def _add_pivots(

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.interface.ports import ID_WIDTH, Ports
 from nomajd.hw.interface.streams import SHELL_FIELDS, Stream
+from nomajd.hw.interface.verilog import buses_of, members
 from nomajd.model.outcomes import Framing
 
 FRAMES_IN_FLIGHT = 8
@@ -16,12 +17,12 @@ PORT_CLOCKS = 6  # what the ports add to a frame's latency, rounded up
 
 
 def _payload(port: Stream) -> StructLayout:
-    members: dict[str, ShapeLike] = {
+    fields: dict[str, ShapeLike] = {
         field.name: ArrayLayout(Shape(field.width, field.signed), port.symbols * field.count)
         for field in port.fields
         if field.name not in SHELL_FIELDS
     }
-    return StructLayout({**members, "last": 1} if port.has_last else members)
+    return StructLayout({**fields, "last": 1} if port.has_last else fields)
 
 
 class Core(wiring.Component):
@@ -73,15 +74,7 @@ class Shell(wiring.Component):
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        members = {}
-        for port in core.ports.streams:
-            forward, backward = (In, Out) if port.is_input else (Out, In)
-            members[f"{port.prefix}_tdata"] = forward(8 * port.size)
-            members[f"{port.prefix}_tvalid"] = forward(1)
-            members[f"{port.prefix}_tready"] = backward(1)
-            if port.has_last:
-                members[f"{port.prefix}_tlast"] = forward(1)
-        super().__init__(members)
+        super().__init__(members(buses_of(*core.ports.streams)))
 
     def _join(self, m: Module, port: Stream, payload: View, is_last: Value | int = 0) -> None:
         """Wire each of the core's numbers to its bytes in tdata, or 0 in place of padding."""

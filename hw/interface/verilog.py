@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from unittest.mock import patch
 
 from amaranth import ClockSignal, Instance, Value
 from amaranth.back import verilog
@@ -33,8 +34,8 @@ _RESET = "xilinx.com:signal:reset:1.0 aresetn RST"
 def convert(component: wiring.Component, name: str) -> str:
     """The modules of a component. Those below the top are called `name__instance__...`."""
     # A system Yosys would be preferred, and its version would change the text.
-    os.environ["AMARANTH_USE_YOSYS"] = "builtin"
-    text = verilog.convert(component, name=name, emit_src=False)
+    with patch.dict(os.environ, AMARANTH_USE_YOSYS="builtin"):
+        text = verilog.convert(component, name=name, emit_src=False)
     text = text[text.index("\nmodule ") + 1 :]
     text = re.sub(r"(?m)^ *\(\* (top|generator|init) = .*\n", "", text)
     modules = rf"(?m)^(module |  )\\({name}\.\S+) (?=\(| \S+ +\()"

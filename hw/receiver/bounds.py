@@ -27,7 +27,7 @@ def receiver_bounds(design: Design) -> Bounds:
     """They assume that every pass runs, and that every user needs the longest search in each."""
     shapes, decoder = ReceiverShapes(design), decoder_bounds(design)
     plan, users, beats = shapes.plan, shapes.users, shapes.beats
-    quiet = min(1 if plan.adaptive else plan.quiet_passes, plan.max_passes - 1)
+    quiet = shapes.fewest_quiet_passes
     decoding, detection = plan.max_passes - quiet, detection_latency(design)
 
     quiet_pass = max(pass_clocks(shapes), opening_beat(shapes) + detection + _ROUND_TRIP)
@@ -56,7 +56,9 @@ def receiver_bounds(design: Design) -> Bounds:
     # a decoder full, or waits for a part that is busy with some frame's `work`. A job waits in the
     # queue only while all decoders are busy.
     chain = frame(_JOBS_IN_A_DECODER)
-    busy = next_job + eliminator_latency(design.code.k, design.hardware.elimination_stages)
+    busy = next_job + eliminator_latency(
+        design.code.k, design.hardware.elimination_stages, shapes.symbols
+    )
     decoders = -(-decoding * users * (busy + _REOPENING) // shapes.decoders)
     work = ends + beats + plan.max_passes * (pass_clocks(shapes) + users) + decoders
     full = (2 * shapes.slots + shapes.has_pilots) * work + waits * chain

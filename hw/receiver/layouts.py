@@ -34,6 +34,8 @@ class ReceiverShapes:
         self.slots, self.symbols = design.hardware.frames, design.hardware.symbols
         self.beats = -(-self.n // self.symbols)
         self.has_shortcut = len(self.plan.shortcut_confidence) > 0
+        quiet = 1 if self.plan.adaptive else self.plan.quiet_passes
+        self.fewest_quiet_passes = min(quiet, self.plan.max_passes - 1)
 
         self.slot, self.position = _index(self.slots), _index(self.beats)
         self.user = _index(self.users)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from nomajd.model.errors import InputError
 
+DEFAULT_SEED, MAX_SEED = 1, 2**31 - 1  # the placer's
+
 RESOURCES = {
     "luts": "logic cells",
     "ffs": "flip-flops",

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from nomajd.hw.synth.cell_delays import LongestPath, longest_path, run_sta
-from nomajd.hw.synth.devices import RESOURCES, XC7, Family, find_device
+from nomajd.hw.synth.devices import DEFAULT_SEED, MAX_SEED, RESOURCES, XC7, Family, find_device
 from nomajd.hw.synth.netlist import Netlist, PathStep
 from nomajd.hw.synth.steps import (
     LOGIC_CELLS,
@@ -18,9 +18,6 @@ from nomajd.hw.synth.tools import Progress, Tool, silent
 from nomajd.hw.tops.source import cached_verilog
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError
-
-DEFAULT_SEED = 1
-_MAX_SEED = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -117,8 +114,8 @@ def synthesise(
     part = find_device(device)
     family = part.family
     target = target_clock(family, mhz)
-    if not 0 <= seed <= _MAX_SEED:
-        raise InputError(f"the seed must be from 0 to {_MAX_SEED}, not {seed}")
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"the seed must be from 0 to {MAX_SEED}, not {seed}")
     yosys = Tool("yosys", native)
     nextpnr = Tool(family.router, native) if route and family.router else None
     versions = [tool.version for tool in (yosys, nextpnr) if tool]

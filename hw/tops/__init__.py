@@ -9,6 +9,7 @@ from nomajd.hw.interface.traffic import Request, Response
 from nomajd.hw.tops import decoder, detector, eliminator, receiver, reencoder, sorter, transmitter
 from nomajd.hw.tops.record import Top
 from nomajd.model.design import Design
+from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError
 from nomajd.model.fixed.arithmetic import Probe
 from nomajd.model.fixed.engine import FixedEngine
@@ -39,13 +40,13 @@ def design_for(design: Design, top: str) -> Design:
     return design.override(keys) if keys else design
 
 
-def ports(design: Design, top: str = "receiver") -> Ports:
+def ports(design: Source, top: str = "receiver") -> Ports:
     """The four streams of a top, each with its `fields`, `beats` and `size` in bytes.
 
-    >>> ports(nomajd.load_design("tiny"), "decoder").din.beats
+    >>> ports("tiny", "decoder").din.beats
     8
     """
-    return find_top(top).ports(design_for(design, top))
+    return find_top(top).ports(design_for(as_design(design), top))
 
 
 def worst_case_cycles(design: Design, top: str = "receiver") -> int:

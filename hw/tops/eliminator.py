@@ -51,7 +51,8 @@ def _model(model: FixedEngine, request: Request) -> Response:
 
 
 def _worst_case(design: Design) -> int:
-    transit = eliminator_latency(design.code.k, design.hardware.elimination_stages)
+    hardware = design.hardware
+    transit = eliminator_latency(design.code.k, hardware.elimination_stages, hardware.symbols)
     return _ports(design).din.beats + transit + PORT_CLOCKS
 
 

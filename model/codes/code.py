@@ -90,7 +90,7 @@ class Code:
         object.__setattr__(self, "cut", cut)
 
     @classmethod
-    def from_parity_check(cls, parity_check: ArrayLike, name: str | None = None) -> "Code":
+    def from_parity_check(cls, parity_check: ArrayLike) -> "Code":
         """The words with H·cᵀ = 0. Rows may be redundant. The message goes as early as it can."""
         generator = gf2.null_space(_binary_matrix(parity_check))
         k, n = generator.shape
@@ -101,7 +101,7 @@ class Code:
             )
         if k == n:
             raise InputError("the parity-check matrix is all zeros")
-        return cls(generator, name)
+        return cls(generator)
 
     @property
     def n(self) -> int:
@@ -174,4 +174,6 @@ def _words(values: ArrayLike, length: int, what: str) -> NDArray:
     words = np.asarray(values)
     if words.shape[-1:] != (length,):
         raise InputError(f"{what} has {length} bits, but the array's shape is {words.shape}")
+    if words.dtype not in (np.uint8, bool) and not np.isin(words, (0, 1)).all():
+        raise InputError(f"{what} must hold only zeros and ones")
     return words

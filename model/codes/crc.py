@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nomajd.model.codes.gf2 import Bits, LinearMap
-from nomajd.model.errors import InputError
+from nomajd.model.errors import InputError, warn
 
 MAX_WIDTH = 32
 # 3GPP TS 38.212, section 5.1. They start from 0.
+_USUALLY_WIDER = (0x1021, 0x8005, 0x04C11DB7)  # as catalogues print CRC-16 and CRC-32
 NAMED = {"crc6": 0x61, "crc11": 0xE21, "crc16": 0x11021}
 
 
@@ -82,5 +83,10 @@ def crc_from(value: object) -> Crc | None:
         raise InputError(
             f"code.crc: the start value {crc.start:#x} does not fit the {crc.width} bits of "
             f"{crc.polynomial:#x}; write the polynomial's highest term too"
+        )
+    if crc.polynomial in _USUALLY_WIDER:
+        warn(
+            f"code.crc: {crc.polynomial:#x} is read as a CRC of {crc.width} bits; if its highest "
+            "term is left out, write that too"
         )
     return crc

@@ -68,7 +68,7 @@ def _names_file(value: object) -> bool:
 
 def _changes(overrides: Overrides) -> Mapping[str, object]:
     if isinstance(overrides, Mapping):
-        return overrides
+        return _with_paths(dict(overrides), Path())
     changes = dict(map(_parse, [overrides] if isinstance(overrides, str) else overrides or ()))
     return _with_paths(changes, Path())
 
@@ -81,7 +81,7 @@ def _with_paths(keys: dict[str, object], folder: Path) -> dict[str, object]:
 
 
 def _parse(override: str) -> tuple[str, object]:
-    key, _, text = (part.strip() for part in override.partition("="))
+    key, _, text = (part.strip() for part in str(override).partition("="))
     if not key or not text:
         raise InputError(f"write an override as section.key=value, not {override!r}")
     if key in (*_EXAMPLES, *CUT_KEYS, CRC) and text.lower() == "none":
@@ -158,7 +158,7 @@ def design_files(
         lines.append(_line("name", code.name, hint))
     else:
         side = f"{stem}.{'full_' if design.code.cut else ''}generator.txt"
-        files[side] = _table_text(f"generator matrix of {code}", code.generator)
+        files[side] = _table_text(f"generator matrix of {code.name}", code.generator)
         lines.append(_line("generator", side, "relative to this file"))
     for key, positions, comment in (
         ("shorten", shorten, "always 0 and not sent: the first so many message bits, or a list"),

@@ -1,4 +1,4 @@
-"""Fixed-point formats. Every signal rounds half up and saturates symmetrically."""
+"""Fixed-point formats. Real values round half up, and every signal saturates symmetrically."""
 
 import re
 from dataclasses import dataclass

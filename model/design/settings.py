@@ -97,7 +97,7 @@ class ReceiverSettings(Section):
     adaptive: bool = _by_algorithm(
         "adaptive", "start decoding sooner once some user's LLRs are good"
     )
-    weak_llr: float = Field(7.5, gt=0, le=64, description="adaptive: a smaller LLR counts as weak")
+    weak_llr: float = Field(7.5, gt=0, le=64, description="a smaller LLR counts as weak")
     weak_share: float = Field(
         0.25, ge=0, le=1, description="adaptive: the share of weak LLRs that still counts as good"
     )

@@ -42,9 +42,9 @@ _LIKE_PARITY_CHECK = re.compile(r"H(?![a-z]{4})\w*|(?i:pcm|parity_?check)\w*")
 _KEYS = "G goes in code.generator, H in code.parity_check"
 
 
-def _limited(path: Path, rows: Iterable[Row], limit: int = MAX_ROWS) -> list[Row]:
-    kept = list(islice(rows, limit + 1))
-    if len(kept) > limit:
+def _limited(path: Path, rows: Iterable[Row]) -> list[Row]:
+    kept = list(islice(rows, MAX_ROWS + 1))
+    if len(kept) > MAX_ROWS:
         raise line_error(path, kept[-1].line, f"too many rows; the limit is {MAX_ROWS}")
     return kept
 

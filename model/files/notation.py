@@ -7,7 +7,7 @@ VALUE = re.compile(
     re.IGNORECASE,
 )
 # A spreadsheet's #N/A or #DIV/0! is a missing value, and 50% is no comment either.
-COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,}[!?])|(?<!\d)%|//|^```")
+COMMENT = re.compile(r"(?<!1\.)#(?!N/A|[A-Z/0]{3,}[!?])|(?<!\d)%|//|^```")
 # MATLAB, Octave and R print a wide matrix in blocks of columns.
 COLUMN_BLOCK = re.compile(r"Columns? (\d+)(?: (?:through|and) \d+)?:?|\[,(\d+)\](?:\s+\[,\d+\])*")
 # MATLAB prints a factor that all values share above them.
@@ -45,6 +45,7 @@ _DECORATIONS = [
 _UNREADABLE = [
     (re.compile(pattern), cause)
     for pattern, cause in (
+        (r"\b1\.#[A-Z]", "this is how old C libraries print an infinity or a NaN"),
         (
             r"^\(\d+, ?\d+\)\s+(?:->\s*)?[-\d.]+$",
             "this is the display of a sparse matrix, which leaves out its size; print full(H) "

@@ -80,6 +80,7 @@ class Tokens:
         self._block = 0  # the first column of the block that is being read, counted from 1
         # The title that is most like a row, by its number of values.
         self._suspect = 0, InputError(f"{path} holds no rows of numbers")
+        self._runs: dict[int, InputError] = {}  # titles that hold a run of bits, by its length
 
     def __iter__(self) -> Iterator[Row]:
         blocks: list[tuple[int, list[Row]]] = []
@@ -128,6 +129,10 @@ class Tokens:
 
     def _finish(self, words: list[str]) -> list[list[str]]:
         size, error = self._suspect
+        if self._runs:
+            bits, runs, self._runs = "".join(words), self._runs, {}
+            if not bits.strip("01") and len(bits) in runs:
+                raise runs[len(bits)]
         if size > 2:
             packed = "".join(words)
             if 2 * size > (len(words) if packed.strip("01") else len(packed)) > 2:
@@ -201,6 +206,8 @@ class Tokens:
             raise ValueError("this looks like a factor of the values below; multiply it in")
         if (size := _likeness(text)) > self._suspect[0]:
             self._suspect = size, line_error(self.path, number, cause)
+        for run in re.findall(r"\b[01]{4,}\b", text):
+            self._runs[len(run)] = line_error(self.path, number, cause)
         self._titles += 1
         if self._titles > _MAX_TITLE_LINES:
             raise self._suspect[1]

@@ -30,7 +30,7 @@ class ChannelWords(NamedTuple):
 class DecoderWords(NamedTuple):
     posterior: NDArray[np.int64]  # frames × n
     codewords: NDArray[np.uint8]  # frames × n
-    reason: NDArray[np.int64]  # this and the rest: one for each frame
+    reason: NDArray[np.int64]  # this and the next two: one for each frame
     saturation: NDArray[np.int64]
     confidence: NDArray[np.int64]
     teps: NDArray[np.int64]
@@ -40,7 +40,7 @@ class ReceiverWords(NamedTuple):
     codewords: NDArray[np.uint8]  # frames × users × n, in code order
     confidence: NDArray[np.int64]  # frames × users
     teps: NDArray[np.int64]  # frames × users
-    reason: NDArray[np.int64]  # this and the rest: one for each frame
+    reason: NDArray[np.int64]  # this and the next two: one for each frame
     saturation: NDArray[np.int64]
     iterations: NDArray[np.int64]
     accepted: NDArray[np.uint8]  # frames × users

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nomajd.model.design import Design
+from nomajd.model.design.air import channel_generators
 from nomajd.model.errors import InputError
 from nomajd.model.floating.detectors import front_end
 from nomajd.model.frames import SignalFrames
@@ -30,8 +31,7 @@ def most_likely_bits(design: Design, frames: SignalFrames) -> NDArray[np.uint8]:
     check_ml_size(design)
     users, k = design.receiver.users, design.code.k
     places = np.arange(users * k).reshape(users, k)
-    columns = (1 << places) @ design.code.generator.astype(np.int64)
-    walsh = np.take_along_axis(columns, np.argsort(design.interleavers, axis=1), axis=1)
+    walsh = np.einsum("uk,ukn->un", 1 << places, channel_generators(design).astype(np.int64))
     joined = np.empty(len(frames), np.int64)
     scratch = np.empty(walsh.shape), np.empty((users, users)), np.empty(1 << users * k)
     r, h = (

@@ -1,7 +1,8 @@
 """Frames from outside are checked here, so that engines can trust them."""
 
 import math
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -102,7 +103,7 @@ def _samples(values: ArrayLike, design: Design) -> NDArray:
         return _require("r", _framed("r", _complex(r, length), length), np.isfinite, "finite")
     shape = antenna_shape(design, length)
     r = _complex(r, *shape)
-    if antennas == 1 and r.size % length == 0 and r.squeeze().ndim == 1:
+    if antennas == 1 and r.size and r.size % length == 0 and r.squeeze().ndim == 1:
         r = r.ravel()  # one frame after another
     elif (
         r.squeeze().shape[-len(shape) :] != shape or r.squeeze().ndim > len(shape) + 1 or not r.size
@@ -124,13 +125,14 @@ def _gains(values: ArrayLike, count: int, shape: Shape) -> NDArray:
     return _require("h", h, np.isfinite, "finite")
 
 
-def full_scale_for(peak: float) -> float:
-    """A power of two, so that whole numbers from an ADC stay the words that they were."""
+def full_scale_for(parts: Iterable[NDArray]) -> float:
+    """A power of two, so that whole numbers from an ADC stay the words that they were.
+
+    As in two's complement, a sample may be as low as its negative, but stays below it.
+    """
+    peaks = (max(float(part.max()) * (1 + 1e-9), -float(part.min())) for part in parts)
+    peak = min(max(peaks), sys.float_info.max)
     return 2.0 ** min(math.ceil(math.log2(peak)), 1023) if peak else 1.0
-
-
-def _peak(r: NDArray) -> float:
-    return max(max(part.max(), -part.min()) for part in (r.real, r.imag))
 
 
 def check_bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
@@ -173,7 +175,7 @@ def check_frames(design: Design, frames: Frames) -> Frames:
         raise InputError(f"frames must be LlrFrames or SignalFrames, not {type(frames).__name__}")
     r, h, noise_var, full_scale = _samples(frames.r, design), frames.h, frames.noise_var, None
     if design.receiver.pilots:
-        given = full_scale_for(_peak(r)) if frames.full_scale is None else frames.full_scale
+        given = full_scale_for([r.real, r.imag]) if frames.full_scale is None else frames.full_scale
         full_scale = _positive("full_scale", given, len(r), "amplitude")
     elif h is None or noise_var is None:
         raise InputError("without receiver.pilots, frames need h and noise_var beside r")

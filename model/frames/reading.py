@@ -76,8 +76,9 @@ def _optional(arrays: ArrayFile, struct: str, design: Design) -> list[str]:
     if design.receiver.pilots:
         names = ("h", "noise_var", "active", "full_scale")
         return [name for name in names if struct + name in arrays.shapes]
-    # Before it had a meaning, `active` was one of the names that a file may use for anything.
-    return ["active"] * (arrays.shapes.get(f"{struct}active", ())[1:] == (design.receiver.users,))
+    # A file of format 1 may use the name `active` for anything, so only frames × users counts.
+    shape = arrays.shapes.get(f"{struct}active", ())
+    return ["active"] * (shape[1:] == (design.receiver.users,))
 
 
 def _stored_frames(arrays: ArrayFile, design: Design) -> Frames:
@@ -151,7 +152,7 @@ def _scaled(design: Design, frames: LlrFrames, factor: float) -> Frames:
             llr *= factor
         llr += 0.0  # leaves no -0.0
     checked = check_frames(design, frames) if factor != 1 else frames  # the product may be infinite
-    warn_of_scale(design, checked.arrays()["llr"])
+    warn_of_scale(design, checked.arrays()["llr"], negated=factor < 0)
     return checked
 
 

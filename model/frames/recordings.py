@@ -88,8 +88,8 @@ class Recording:
             )
         if (spare := usable - self._count * slots.period) > 0:
             warn(f"{path}: its last {spare} samples are only part of a slot, and are left out")
-        peak = max(float(abs(parts).max()) for parts in self._blocks(0, self._count))
-        self._full_scale = full_scale_for(peak) if full_scale is None else full_scale
+        holds_all = full_scale_for(self._blocks(0, self._count))  # this also checks each sample
+        self._full_scale = holds_all if full_scale is None else full_scale
 
     def _blocks(self, start: int, stop: int) -> Iterator[NDArray]:
         """Each is slots × length × antennas × 2, in floating point."""
@@ -158,11 +158,11 @@ def output_slots(
     `placing` is the offset and the period, where given.
     """
     suffix = path.suffix.lower()
-    if suffix in suffixes and (dtype, *placing) != (None, None, None):
+    if suffix in (*suffixes, ".npy", ".csv", ".txt") and (dtype, *placing) != (None, None, None):
         raise InputError(f"--dtype, --offset and --period are for recordings, not for {path.name}")
     if dtype is not None and not is_sigmf(path):
         check_output(path, [suffix], inputs)
-    elif suffix not in (*suffixes, *SIGMF_SUFFIXES):
+    elif suffix not in suffixes and not is_sigmf(path):
         raise InputError(
             f"the output must end in {' or '.join(suffixes)} or {SIGMF_SUFFIXES[0]}, or be raw "
             f"samples with --dtype; not {path.name!r}"

@@ -40,8 +40,8 @@ class SignalFrames(_PerFrame):
     """Input of the receiver, in channel order: r = Σ h·x + noise, where bit 0 is x = +1.
 
     `h` may be one row for all frames, and `noise_var`, the complex noise's σ², one value. A design
-    with pilots reads neither. It has an ADC of fixed gain, whose `full_scale` is the power of two
-    that just holds all of `r` unless given.
+    with pilots decodes without either. It has an ADC of fixed gain, whose `full_scale` is the power
+    of two that just holds all of `r` unless given.
 
     >>> frames = SignalFrames(r=np.ones((100, 64), complex), h=[0.8, 0.5j, 0.3], noise_var=0.01)
     """
@@ -52,6 +52,14 @@ class SignalFrames(_PerFrame):
     bits: NDArray[np.uint8] | None = None  # frames × users × k, as sent
     active: NDArray[np.bool_] | None = None  # frames × users: who sent, if not all
     full_scale: NDArray[np.floating] | None = None  # frames: where the ADC clips r's parts
+
+    def __getitem__(self, frames: slice | NDArray) -> Self:
+        def is_shared(name: str, value: NDArray) -> bool:
+            is_one_row = name == "h" and np.ndim(value) < np.ndim(self.r)
+            return is_one_row or np.ndim(value) == 0 or len(value) != len(self)
+
+        arrays = self.arrays().items()
+        return type(self)(**{key: x if is_shared(key, x) else x[frames] for key, x in arrays})
 
 
 Frames = LlrFrames | SignalFrames

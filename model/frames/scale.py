@@ -53,7 +53,7 @@ def _unsigned(llr: NDArray) -> bool:
     return bool(_error_chances(llr).sum() > _SURPRISE or (offset and llr.var() > 4 * llr.mean()))
 
 
-def warn_of_scale(design: Design, llr: NDArray) -> None:
+def warn_of_scale(design: Design, llr: NDArray, *, negated: bool = False) -> None:
     """Warn if these LLRs (frames × n) would be misread. Only a sample of the frames is examined."""
     llr = llr[:: -(-len(llr) // _SAMPLED_FRAMES)].astype(np.float64)
     magnitudes, form = abs(llr), design.formats.llr
@@ -76,8 +76,8 @@ def warn_of_scale(design: Design, llr: NDArray) -> None:
             f"{vanished:.0%} of the LLRs round to zero in steps of {form.step:g} "
             f"(formats.llr is {form}); {_RESCALE}"
         )
-    elif _unsigned(llr):
+    elif _unsigned(-llr if negated else llr):
         warn(
-            "no LLR is negative, so every frame decodes to the zero word; bits, probabilities "
+            "no LLR is negative, so every frame decodes to the same word; bits, probabilities "
             "and values with an offset are not LLRs"
         )

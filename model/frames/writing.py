@@ -56,6 +56,8 @@ def save_data(data: Frames | Results, path: str | os.PathLike[str]) -> None:
 
     >>> save_data(LlrFrames(np.ones((10, 8))), "frames.mat")
     """
+    if not isinstance(data, Frames | Results):
+        raise InputError(f"save_data takes frames or results, not {type(data).__name__}")
     save_arrays(data.arrays(), Path(path))
 
 

@@ -8,7 +8,8 @@ from importlib.metadata import version
 
 import numpy as np
 
-from nomajd.hw.synth.flow import DEFAULT_SEED, synthesise
+from nomajd.hw.synth.devices import DEFAULT_SEED
+from nomajd.hw.synth.flow import synthesise
 from nomajd.hw.synth.tools import Progress, silent
 from nomajd.hw.tops import find_top
 from nomajd.hw.tops.record import Part

@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
 from numpy.typing import NDArray
 
 from nomajd.hw.bundle.cpp_model import CPP_TOPS, check_cpp_top, model_header, struct_dtype
@@ -20,7 +19,7 @@ from nomajd.model.builds import announced
 from nomajd.model.design import Design
 from nomajd.model.errors import ToolError
 from nomajd.model.frames import Frames, Results
-from nomajd.model.storage import cache_dir, digest, replacing
+from nomajd.model.storage import built_once, cache_dir, digest
 
 _HARNESS = Path(__file__).with_name("cpp_harness.cpp")
 _LIBRARY = ("-O3", "-shared", "-fPIC")
@@ -59,12 +58,12 @@ def compile_model(header: str, name: str, options: Sequence[str], output: Path) 
 def _library(design: Design) -> Path:
     header, (native, macros) = model_header(design), _target()
     key = digest(header, _HARNESS.read_text(encoding="utf-8"), *_LIBRARY, macros)
-    library = cache_dir("cpp") / f"{key}.so"
-    with FileLock(library.with_suffix(".lock")):
-        if not library.exists():
-            with announced("the C++ model with g++"), replacing(library) as scratch:
-                compile_model(header, design.name, (*_LIBRARY, *native), scratch)
-    return library
+
+    def build(library: Path) -> None:
+        with announced("the C++ model with g++"):
+            compile_model(header, design.name, (*_LIBRARY, *native), library)
+
+    return built_once(cache_dir("cpp") / f"{key}.so", build)
 
 
 def _words(stream: Stream, structs: NDArray) -> Words:

@@ -5,9 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from filelock import FileLock
-
-from nomajd.model.storage import cache_dir, digest, replacing
+from nomajd.model.storage import built_once, cache_dir, digest
 from nomajd.sim.engines.verilator import run_verilator, verilator_version
 
 _OPTIONS = [
@@ -21,15 +19,15 @@ _OPTIONS = [
 def build_library(verilog: str, module: str, harness: Path) -> Path:
     """The harness sees the top module as `Vcore`. Each build runs once and is cached."""
     key = digest(verilog, harness.read_text(), *_OPTIONS, verilator_version())
-    library = cache_dir("rtl") / f"{key}.so"
-    with FileLock(library.with_suffix(".lock")):
-        if not library.exists():
-            # make cannot cope with spaces in paths, so the build stays out of the user's folders.
-            with tempfile.TemporaryDirectory() as name, replacing(library) as scratch:
-                folder = Path(name)
-                (folder / "core.v").write_text(verilog)
-                shutil.copy(harness, folder)
-                sources = ["--top-module", module, "core.v", harness.name]
-                run_verilator([*_OPTIONS, "-j", str(os.cpu_count() or 1), *sources], folder)
-                shutil.copy(folder / "obj_dir" / "core.so", scratch)
-    return library
+
+    def build(library: Path) -> None:
+        # make cannot cope with spaces in paths, so the build stays out of the user's folders.
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            (folder / "core.v").write_text(verilog)
+            shutil.copy(harness, folder)
+            sources = ["--top-module", module, "core.v", harness.name]
+            run_verilator([*_OPTIONS, "-j", str(os.cpu_count() or 1), *sources], folder)
+            shutil.copy(folder / "obj_dir" / "core.so", library)
+
+    return built_once(cache_dir("rtl") / f"{key}.so", build)

@@ -42,8 +42,8 @@ class Candidate:
 
     @property
     def mbps(self) -> float:
-        """The message bits of all users."""
-        return self.design.receiver.users * self.design.code.k * self.mhz / self.interval
+        """The message bits of all users, without any CRC."""
+        return self.design.receiver.users * self.design.payload_bits * self.mhz / self.interval
 
     @property
     def keys(self) -> dict[str, int]:

@@ -10,6 +10,7 @@ from nomajd.hw.decoder.core import decoder_bounds
 from nomajd.hw.decoder.search import search_bound
 from nomajd.hw.detector.estimator import estimator_clocks
 from nomajd.hw.detector.weigher import weigher_clocks
+from nomajd.hw.receiver.forecast import watched_beats
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.receiver.passes import pass_clocks
 from nomajd.hw.tops import worst_case_cycles
@@ -25,6 +26,7 @@ _PATTERN_OVERHEAD = {"distance": 0.3, "calibrated": 0.55}
 _HANDSHAKES = 8  # clocks round a job: from the screen to a decoder, or from one job to the next
 # What the guaranteed bounds allow beyond the usual clocks, as measured on the Verilog.
 _FRAME_SLACK, _JOB_SLACK = 14, 18
+_RIGHT_GUESSES = 0.9  # the share of first jobs that are sorted before they are known
 # Parts that are about equally busy also wait for each other, so their times join in a p-norm.
 _CONTENTION = 6
 _IDLE = {
@@ -46,8 +48,7 @@ def _patterns_by_pass(design: Design, frames: SignalFrames) -> tuple[NDArray, ND
     assert whole.iterations is not None
     patterns = np.zeros((len(frames), plan.max_passes, design.receiver.users), np.int64)
     passes, running = np.zeros(len(frames), np.int64), np.arange(len(frames))
-    soonest = min(1 if plan.adaptive else plan.quiet_passes, plan.max_passes - 1)
-    for index in range(soonest, plan.max_passes):
+    for index in range(ReceiverShapes(design).fewest_quiet_passes, plan.max_passes):
         limited = design.override({"receiver.max_iterations": index + 1})
         part = open_engine(limited, "fixed").decode(frames[running])
         # A last pass always decodes, so an earlier run may have decoded in a quiet one.
@@ -88,6 +89,7 @@ def _idle_clocks(idle: Design) -> _Clocks:
     )
     shapes, decoder = ReceiverShapes(idle), decoder_bounds(idle)
     job = decoder.latency - shapes.beats + -(-shapes.n // 8) + _HANDSHAKES + 2 * shapes.users
+    sorted_early = shapes.has_shortcut * (shapes.beats - watched_beats(shapes) + _HANDSHAKES)
     pilots = idle.receiver.pilots // shapes.symbols
     estimating = pilots and pilots + estimator_clocks(idle)
     probing, weighing = -(-shapes.users // shapes.symbols) + 2, weigher_clocks(idle)
@@ -95,7 +97,7 @@ def _idle_clocks(idle: Design) -> _Clocks:
         ends=2 * one - two - _FRAME_SLACK,
         quiet_pass=quiet_first - one,
         screened_pass=two - one - job,
-        job=job - _JOB_SLACK,
+        job=job - _JOB_SLACK - round(_RIGHT_GUESSES * sorted_early),
         search=search_bound(idle),
         next_job=max(decoder.interval, shapes.beats + _HANDSHAKES),
         detector=pass_clocks(shapes),

@@ -14,7 +14,7 @@ from nomajd.hw.synth.tools import Progress, Tool, silent
 from nomajd.model.design import Design
 from nomajd.model.errors import CheckError, InputError
 from nomajd.model.frames import SignalFrames
-from nomajd.sim.benchmarks.timing import Latency, measure_timing
+from nomajd.sim.benchmarks.timing import Latency
 from nomajd.sim.engines.dispatch import open_engine
 from nomajd.sim.engines.rtl import RtlEngine
 from nomajd.sim.exploration.architectures import (
@@ -124,13 +124,15 @@ def _simulate(candidate: Candidate, frames: SignalFrames) -> Candidate:
     """The candidate with the cycles of its Verilog."""
     design = candidate.design
     fixed = open_engine(design, "fixed").decode(frames)
-    for back_to_back in (False, True):
-        rtl = RtlEngine(design, back_to_back).decode(frames)
-        for name, expected in fixed.arrays().items():
-            if not np.array_equal(getattr(rtl, name), expected):
-                raise CheckError(f"with {candidate}, the Verilog and the model differ in {name}")
-    timing = measure_timing(design, "receiver", frames)
-    return replace(candidate, cycles=timing.latency, interval=timing.interval)
+    alone, streamed = (RtlEngine(design, crowded).decode(frames) for crowded in (False, True))
+    for name, expected in fixed.arrays().items():
+        if not all(np.array_equal(getattr(rtl, name), expected) for rtl in (alone, streamed)):
+            raise CheckError(f"with {candidate}, the Verilog and the model differ in {name}")
+    assert alone.cycles is not None and streamed.interval is not None
+    latency = Latency.of(alone.cycles, candidate.cycles.worst)
+    return replace(
+        candidate, cycles=latency, interval=round(float(streamed.interval[1:].mean()), 1)
+    )
 
 
 def _corrected(estimates: Sequence[Candidate], builds: Sequence[Build]) -> list[Candidate]:

@@ -40,6 +40,8 @@ class Channel:
     level_db: float = -15.0
 
     def __post_init__(self) -> None:
+        if self.powers is not None:  # a list or an array would be neither hashed nor saved
+            object.__setattr__(self, "powers", tuple(map(float, self.powers)))
         if self.kind not in ("rayleigh", "awgn"):
             raise InputError(f"the channel must be rayleigh or awgn, not {self.kind!r}")
         if not 1e-6 <= self.power_ratio <= 1e6:

@@ -53,8 +53,8 @@ class Point(Rates):
     cycles: float | None = None  # mean; these three only for jd on rtl
     cycles_p99: int | None = None
     cycles_max: int | None = None
-    # Blocks that were wrong with a confidence of at least decoder.stop_probability, and their
-    # share of all blocks. None for ml, which has no confidence, and in runs from release 1.
+    # Blocks that were wrong though sure, with any CRC holding, and their share of those sent.
+    # None for ml, which has no confidence, and in a saved run that lacks them.
     sure_errors: int | None = None
     sure_error_rate: float | None = None
     # With pilots, a CRC or silent users: the counts of `Packets`, and the share of those sent
@@ -83,8 +83,6 @@ class Link:
         if self.engine not in SIMULATION_ENGINES:
             choices = ", ".join(SIMULATION_ENGINES)
             raise InputError(f"the engine must be one of {choices}, not {self.engine!r}")
-        if self.errors is not None and self.errors < 1:
-            raise InputError(f"errors must be at least 1, not {self.errors}")
         check_receiver(self.design, self.receiver, self.channel)
         noise_variance(self.snr_db)
         self.channel.check(self.design)

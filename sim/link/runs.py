@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design, design_files
-from nomajd.model.errors import InputError
+from nomajd.model.errors import InputError, whole_number
 from nomajd.model.files.text import read_text
 from nomajd.model.storage import write_text
 from nomajd.sim.engines.summary import Packets
@@ -132,6 +132,8 @@ def simulate(
         errors = DEFAULT_ERRORS if errors is None else errors
     elif errors is not None or max_frames is not None:
         raise InputError("frames fixes the length of a point, so give no errors or max frames")
+    frames, seed = whole_number(frames, "the number of frames", 1), whole_number(seed, "the seed")
+    errors = None if errors is None else whole_number(errors, "the number of errors", 1)
     design, channel, levels = as_design(design), as_channel(channel), as_levels(snr_db, "snr_db")
     if isinstance(receivers, str):
         receivers = [name.strip() for name in receivers.split(",")]

@@ -6,7 +6,7 @@ import numpy as np
 
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
-from nomajd.model.errors import InputError
+from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import Frames
 from nomajd.model.frames.checks import MAX_SAMPLES
 from nomajd.model.frames.reading import most_frames
@@ -47,9 +47,7 @@ def sample_chunks(
         raise InputError(f"{count:,} frames cannot be shared among {len(levels)} SNRs")
     if llr and channel is not None and link != Channel("awgn"):
         raise InputError("LLRs are drawn for one user on the awgn channel, with no other setting")
-    if seed < 0:
-        raise InputError(f"a seed is 0 or more, not {seed}")
-    rng, chunks = np.random.default_rng(seed), _chunks(levels, count)
+    rng, chunks = np.random.default_rng(whole_number(seed, "the seed")), _chunks(levels, count)
     if llr:
         return (draw_llrs(code, level - offset, size, rng) for level, size in chunks)
     link.check(design)
@@ -79,4 +77,5 @@ def sample_frames(
     most = MAX_SAMPLES // design.code.n if llr else most_frames(design)
     if not 1 <= count <= most:
         raise InputError(f"draw 1 to {most:,} frames at once, not {count:,}")
+    count = whole_number(count, "the number of frames")
     return joined(sample_chunks(design, count, snr_db, ebn0_db, llr, channel, seed), count)

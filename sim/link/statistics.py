@@ -81,7 +81,8 @@ def interval(errors: int, squares: int, frames: int, trials: float) -> tuple[flo
         return 0.0, 1.0
     total = round(frames * trials)
     scatter = frames * squares - errors**2
-    independent = frames**2 * errors * (total - errors) / (frames * scatter) if scatter else frames
+    is_seen = scatter and errors < total
+    independent = frames**2 * errors * (total - errors) / (frames * scatter) if is_seen else frames
     independent = min(independent, total)
     failed, tail = independent * errors / total, (1 - CONFIDENCE) / 2
     low = betaincinv(failed, independent - failed + 1, tail) if errors else 0.0

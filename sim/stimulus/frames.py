@@ -13,7 +13,8 @@ from nomajd.hw.interface.streams import Words, any_words
 from nomajd.hw.interface.traffic import Request, to_request, top_for
 from nomajd.hw.tops import design_for, find_top, ports
 from nomajd.model.design import Design
-from nomajd.model.errors import InputError
+from nomajd.model.design.file import Source, as_design
+from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
 from nomajd.model.frames.checks import check_frames
 from nomajd.sim.link.channel import Channel, draw_frames, draw_llrs
@@ -114,10 +115,19 @@ def _adapt(design: Design, top: str, request: Request, rng: Generator) -> None:
 
 
 def stimulus(
-    design: Design, top: str, count: int, seed: int | Generator = 0, corner_every: int = 3
+    design: Source, top: str, count: int, seed: int | Generator = 0, corner_every: int = 3
 ) -> Stimulus:
     """`count` frames from very low to very high SNR; one in `corner_every` is a corner."""
-    design, rng, kind = design_for(design, top), np.random.default_rng(seed), find_top(top)
+    design, kind = design_for(as_design(design), top), find_top(top)
+    count, corner_every = (
+        whole_number(count, "count", 1),
+        whole_number(corner_every, "corner_every", 1),
+    )
+    rng = (
+        seed
+        if isinstance(seed, Generator)
+        else np.random.default_rng(whole_number(seed, "the seed"))
+    )
     # Corners go between the noisy frames, or some turns would never be seen.
     numbers, draw = np.arange(count), _draw_signals if kind.detects else _draw_llrs
     request, kinds = _noisy(design, draw, count, rng).take(numbers - numbers // corner_every)

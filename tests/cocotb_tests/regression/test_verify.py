@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from nomajd import load_design, verify
+from nomajd import InputError, load_design, testing, verify
 from nomajd.hw.interface.verilog import signals
 from nomajd.hw.tops import TOPS, ports
 from nomajd.hw.tops.source import cached_verilog
@@ -184,3 +184,14 @@ def test_the_wrapper_example():
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "PASS=1 FAIL=0" in done.stdout
+
+
+def test_the_testing_parts_take_a_presets_name_and_refuse_bad_numbers():
+    frames = testing.stimulus("tiny", "decoder", 3)
+    for make in (testing.transactions, testing.misframed):
+        assert len(make("tiny", "decoder", frames)) == 3
+    assert testing.ports("tiny") == testing.ports(TINY)
+    with pytest.raises(InputError, match="count must be a whole number"):
+        testing.stimulus("tiny", "decoder", 0)
+    with pytest.raises(InputError, match="share < 1"):
+        testing.bursts(1.0)

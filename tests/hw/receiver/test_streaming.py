@@ -50,10 +50,22 @@ def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
     assert inside.max() > design.hardware.frames
 
 
+def test_a_right_guess_saves_the_time_of_sorting():
+    design = load_design("tiny", DESIGNS["wide maxlog"] | {"hardware.symbols": 1})
+    blind = design.override({"receiver.weak_llr": 0.01})  # suspects only LLRs of 0
+    frames = sample_frames(design, 500, snr_db=10, channel=Channel(power_ratio=1))
+    guessing, waiting = (decode(each, frames, "rtl") for each in (design, blind))
+    assert np.array_equal(guessing.teps, waiting.teps)
+    saved = waiting.cycles.astype(int) - guessing.cycles
+    assert saved.min() >= 0
+    assert np.median(saved[guessing.teps.any(axis=1)]) >= design.code.n // 2
+
+
 def test_the_regression_reaches_and_resets_every_situation():
     result = verify(load_design("tiny", POOL), frames=40)
     assert result.failures == {}
-    for situation in ("full_pool", "finished_held_up", "every_slot", "full_and_stalled"):
+    crowding = ("full_pool", "finished_held_up", "every_slot", "full_and_stalled")
+    for situation in (*crowding, "guess_right", "guess_dropped"):
         assert result.coverage[f"controller.{situation}"] > 0
         assert result.coverage[f"reset.{situation}"] == 1
     assert result.coverage["shortcut.taken"] > 0 < result.coverage["shortcut.refused"]

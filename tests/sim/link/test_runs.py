@@ -11,6 +11,7 @@ import nomajd
 from nomajd.sim.jobs.batches import batches
 from nomajd.sim.link import channel, levels, runs, samples
 from nomajd.sim.link.points import batch_frames
+from nomajd.sim.link.statistics import interval
 
 TINY = nomajd.load_design("tiny")
 QUICK = {"frames": 250, "workers": 1}
@@ -86,3 +87,18 @@ def test_a_large_design_survives_a_spreadsheet(tmp_path, delimiter):
     assert saved_again(slice(None)) == replace(run, points=run.points[::-1])
     with pytest.raises(nomajd.InputError, match="not a run"):
         saved_again(slice(-1))
+
+
+def test_counts_may_be_floats_or_numpy_numbers(tmp_path):
+    powers = nomajd.Channel(powers=np.array([0.8, 0.2]))
+    run = nomajd.simulate(TINY, 5, channel=powers, frames=2.5e2, seed=np.int64(1), workers=1)
+    run.save(tmp_path / "run.json")
+    assert nomajd.load_run(tmp_path / "run.json") == run
+    assert len(nomajd.sample_frames(TINY, 1e1, snr_db=5)) == 10
+    with pytest.raises(nomajd.InputError, match="frames must be a whole number"):
+        nomajd.simulate(TINY, 5, frames=2.5)
+
+
+def test_the_interval_holds_when_all_who_send_are_wrong():
+    low, high = interval(150, 250, 100, 1.5)
+    assert 0.9 < low < high == 1
