@@ -62,31 +62,34 @@ class PooledDecoder(wiring.Component):
 
     def _take_jobs(self, m: Module, decoder: Decoder) -> tuple[View, Value, Value]:
         """The job to read; when that changes; and whether there then is one."""
-        task, awake = Signal(self._shapes.job, name="job", reset_less=True), Signal()
+        job = Signal(self._shapes.job, reset_less=True)
+        awake = Signal()
         m.d.sync += [awake.eq(1), self.opened.eq(decoder.launch | ~awake)]
-        changes, begins = self.start, Const(1)
-        if self._shapes.has_shortcut:
-            is_open, guessed, guess = Signal(init=1), Signal(), self.guess.payload
-            # Each pass ends the last guess, so none outlives the LLRs that it was read from.
-            guesses = self.guess.valid & is_open & ~self.start
-            is_right = guessed & (Value.cast(self.task) == Value.cast(task))
-            changes = wire(m, "changes", self.start & ~is_right | guesses)
-            begins = self.start | guess.users.any()
-            with m.If(guesses):
-                m.d.sync += [task.eq(guess), guessed.eq(begins)]
-            with m.If(self.start):
-                m.d.sync += guessed.eq(0)
-            # The order to discard follows the last beat of the old guess into the sorter.
-            dropping, withheld = Signal(FEED_LATENCY - 1), Signal()
-            m.d.sync += [
-                is_open.eq(is_open & ~self.start | self.opened),
-                dropping.eq(Cat(changes & guessed, dropping)),
-                withheld.eq(guessed & ~(self.start & is_right) | dropping[:-1].any()),
-            ]
-            m.d.comb += [decoder.withheld.eq(withheld), decoder.discard.eq(dropping[-1])]
         with m.If(self.start):
-            m.d.sync += task.eq(self.task)
-        return task, changes, begins
+            m.d.sync += job.eq(self.task)
+        if not self._shapes.has_shortcut:
+            return job, self.start, Const(1)
+
+        is_open = Signal(init=1)
+        guessed = Signal()
+        # Each pass ends the last guess, so none outlives the LLRs that it was read from.
+        guesses = self.guess.valid & is_open & ~self.start
+        is_right = self.start & guessed & (Value.cast(self.task) == Value.cast(job))
+        changes = wire(m, "changes", self.start & ~is_right | guesses)
+        begins = self.start | self.guess.payload.users.any()
+        with m.If(guesses):
+            m.d.sync += [job.eq(self.guess.payload), guessed.eq(begins)]
+        with m.If(self.start):
+            m.d.sync += guessed.eq(0)
+        # The order to discard follows the last beat of the old guess into the sorter.
+        dropping = Signal(FEED_LATENCY - 1)
+        m.d.sync += [
+            is_open.eq(is_open & ~self.start | self.opened),
+            dropping.eq(Cat(changes & guessed, dropping)),
+            decoder.withheld.eq(guessed & ~is_right | dropping[:-1].any()),
+        ]
+        m.d.comb += decoder.discard.eq(dropping[-1])
+        return job, changes, begins
 
     def _feed(self, m: Module, decoder: Decoder, task: View, changes: Value, begins: Value) -> None:
         shapes, served, beat = self._shapes, self._served, self.detected.payload

@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from nomajd import Channel, decode, describe, load_design, sample_frames, save_data, verify
+from nomajd import (
+    Channel,
+    SignalFrames,
+    decode,
+    describe,
+    load_design,
+    sample_frames,
+    save_data,
+    verify,
+)
 from nomajd.cocotb_tests.campaigns.soak import check_response
 from nomajd.hw.tops import cycle_bounds
 from nomajd.sim.engines.rtl import RtlCore
@@ -51,14 +60,12 @@ def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
 
 
 def test_a_right_guess_saves_the_time_of_sorting():
-    design = load_design("tiny", DESIGNS["wide maxlog"] | {"hardware.symbols": 1})
-    blind = design.override({"receiver.weak_llr": 0.01})  # suspects only LLRs of 0
-    frames = sample_frames(design, 500, snr_db=10, channel=Channel(power_ratio=1))
-    guessing, waiting = (decode(each, frames, "rtl") for each in (design, blind))
-    assert np.array_equal(guessing.teps, waiting.teps)
-    saved = waiting.cycles.astype(int) - guessing.cycles
-    assert saved.min() >= 0
-    assert np.median(saved[guessing.teps.any(axis=1)]) >= design.code.n // 2
+    design = load_design("tiny", DESIGNS["wide maxlog"])
+    r = np.full((2, 15), 0.5 + 0.5j)
+    r[0, 0] = r[1, -1] = -0.01 + 0.5j  # one weak error of user 0, which only frame 0 shows early
+    results = decode(design, SignalFrames(r, np.array([0.5, 0.5j]), 0.02), "rtl")
+    assert results.teps[0].tolist() == results.teps[1].tolist() != [0, 0]
+    assert results.cycles[0] + 4 <= results.cycles[1]  # the frame has 4 beats
 
 
 def test_the_regression_reaches_and_resets_every_situation():
