@@ -2,11 +2,11 @@
 
 from functools import reduce
 from itertools import pairwise
-from operator import or_
+from operator import and_, or_
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.data import View
+from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.layouts import DecoderShapes
@@ -14,6 +14,9 @@ from nomajd.hw.lib.arithmetic import bit_planes, saturate, select_hot, truncate
 from nomajd.hw.lib.pipeline import delay, register, rom, wire
 
 LOAD_LATENCY = 3
+# A pivot's row is named by a group and a place in it, both one-hot. A wire for each row would
+# save few gates, and crowd the crossbar until a router hardly finishes.
+_GROUP = 6
 
 
 def columns_signature(shapes: DecoderShapes) -> wiring.Signature:
@@ -93,8 +96,7 @@ class Loader(wiring.Component):
         ]
 
         by_rank = self._load_basis(m, basis, held)
-        rows = [pivot.bits for pivot in by_rank]
-        self._hand_over(m, by_rank, self._load_parity(m, parity, held, mismatches, rows))
+        self._hand_over(m, by_rank, self._load_parity(m, parity, held, mismatches, by_rank))
         self._summarise(m, basis, parity, held, mismatches)
         return m
 
@@ -132,9 +134,16 @@ class Loader(wiring.Component):
             m.d.comb += port.eq(taken)
 
     def _load_basis(self, m: Module, basis: Value, held: list[View]) -> list[View]:
-        """Clock 1. The pivots by rank. The bits of one that has not come yet are 0."""
-        shapes, words = self._shapes, [Value.cast(column) for column in held]
-        pivots = [Signal(shapes.column, name=f"pivot{rank}") for rank in range(shapes.k)]
+        """Clock 1. The pivots by rank. One that has not come yet is in no group."""
+        shapes, words = self._shapes, []
+        groups, places = range(0, shapes.k, _GROUP), range(min(shapes.k, _GROUP))
+        for column, late in zip(self.columns.items, held, strict=True):
+            group = Cat(column.bits[start : start + _GROUP].any() for start in groups)
+            place = Cat(column.bits[start::_GROUP].any() for start in places)
+            words.append(Cat(register(m, "row", Cat(group, place)), late.symbol, late.position))
+        row = {"group": len(groups), "place": len(places)}
+        layout = StructLayout({**row, "symbol": shapes.symbol, "position": shapes.position})
+        pivots = [Signal(layout, name=f"pivot{rank}") for rank in range(shapes.k)]
         for pile, (gets, hot) in enumerate(self._deal(m, "pivot", basis)[: shapes.k]):
             waiting = pivots[::-1][pile :: len(words)]
             word = wire(m, "top", select_hot(hot, words) if words[1:] else words[0])
@@ -149,11 +158,25 @@ class Loader(wiring.Component):
         return pivots
 
     def _load_parity(
-        self, m: Module, parity: Value, held: list[View], mismatches: list[Value], rows: list[Value]
+        self,
+        m: Module,
+        parity: Value,
+        held: list[View],
+        mismatches: list[Value],
+        pivots: list[View],
     ) -> list[View]:
         """Clock 2. Rows leave the array in stage order, so a crossbar puts them in rank order."""
         shapes, words = self._shapes, [Value.cast(column) for column in held]
-        ranks = [wire(m, "rank_of_row", plane) for plane in bit_planes(rows)]
+        groups, places = (
+            [wire(m, name, plane) for plane in bit_planes([pivot[name] for pivot in pivots])]
+            for name in ("group", "place")
+        )
+
+        def by_rank(bits: Value) -> Value:
+            parts = (bits[start : start + _GROUP] for start in range(0, shapes.k, _GROUP))
+            picked = (select_hot(part, places[: len(part)]) for part in parts)
+            return reduce(or_, map(and_, groups, picked))
+
         slots = [
             Signal(shapes.column, name=f"slot{i}", reset_less=True) for i in range(shapes.parity)
         ]
@@ -162,7 +185,7 @@ class Loader(wiring.Component):
             column = register(m, "dealt", word, shapes.column)
             # The pivot flag has served, so its place carries the syndrome's bit.
             mismatch = select_hot(register(m, "late_hot", hot), mismatches)
-            entering = Cat(select_hot(column.bits, ranks), mismatch, column.symbol, column.position)
+            entering = Cat(by_rank(column.bits), mismatch, column.symbol, column.position)
             chain = [*slots[pile :: len(words)], entering]
             with m.If(delay(m, "shifts", gets, 1, resets=True)):
                 m.d.sync += [slot.eq(above) for slot, above in pairwise(chain)]
