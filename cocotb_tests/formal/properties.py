@@ -80,7 +80,7 @@ class Sorts(Checker):
 
     def check(self, m: Module) -> None:
         sorter, shapes, n = self.block, self._shapes, self._shapes.n
-        limit, beats, width = shapes.constants.llr_limit, shapes.column_beats, shapes.columns
+        limit, beats, width = shapes.constants.llr_limit, shapes.beats, shapes.symbols
         arriving, leaving = ([Signal(shapes.reliability) for _ in range(n)] for _ in range(2))
         taken, owed = Signal(range(shapes.beats + 1)), Signal(range(beats + 1))
         with m.If(sorter.llr.valid & sorter.llr.ready):

@@ -109,6 +109,9 @@ def detector_terms(design: Design, fabric: Fabric) -> dict[str, Terms]:
         times(2, fabric.product(f.gain.width, f.reciprocal.width)),
     )
     position = joined(detector.position(design, fabric), _smoothing(design, fabric))
+    product: Terms = {"logic product bits": matched * operand}
+    if design.hardware.filter_dsps:
+        product = fabric.product(matched, operand)
     return {
         "weigher": joined(
             {"gain bits": 2 * gains * (f.gain.width + matched)},
@@ -117,7 +120,7 @@ def detector_terms(design: Design, fabric: Fabric) -> dict[str, Terms]:
         ),
         "front_end": joined(
             {"filter bits": symbols * gains * (matched + operand), "gain bits": gains * matched},
-            times(2 * symbols * gains, fabric.product(matched, operand)),
+            times(2 * symbols * gains, product),
             detector.set_up(design, fabric),
         ),
         receiver.detector: times(symbols, position),

@@ -33,19 +33,19 @@ class DecoderBounds(NamedTuple):
     interval: int  # what each further frame behind it adds
 
 
-def decoder_bounds(design: Design, columns: int | None = None) -> DecoderBounds:
-    """Three frames take at most latency + 2 · interval. `columns` is as in `DecoderShapes`."""
-    shapes = DecoderShapes(design, columns=columns)
+def decoder_bounds(design: Design) -> DecoderBounds:
+    """Three frames take at most latency + 2 · interval."""
+    shapes = DecoderShapes(design)
     sorting = sorter_latency(shapes)
     transit = (
         sorting
         + _FETCH_LATENCY
-        + eliminator_latency(shapes.k, shapes.stages_per_clock, shapes.columns)
+        + eliminator_latency(shapes.k, shapes.stages_per_clock, shapes.symbols)
     )
     search, readout = search_bound(design) + HAND_OVER, shapes.beats + soft_latency(shapes)
     # Only two frames may be between the sorter and the end of the search.
-    booked = transit + shapes.column_beats + search
-    interval = max(shapes.column_beats + sorting, search, readout + 1, booked // 2 + 1)
+    booked = transit + shapes.beats + search
+    interval = max(shapes.beats + sorting, search, readout + 1, booked // 2 + 1)
     return DecoderBounds(shapes.beats + booked + readout, interval)
 
 
@@ -93,7 +93,7 @@ class Decoder(wiring.Component):
         m, shapes = Module(), self._shapes
         m.submodules.sorter = sorter = Sorter(shapes)
         m.submodules.eliminator = eliminator = Eliminator(
-            shapes.k, shapes.stages_per_clock, shapes.columns
+            shapes.k, shapes.stages_per_clock, shapes.symbols
         )
         m.submodules.reencoder = reencoder = Reencoder(shapes, octets=self._octets)
         wiring.connect(m, wiring.flipped(self.llr), sorter.llr)
@@ -129,7 +129,7 @@ class Decoder(wiring.Component):
 
         # The symbols are looked up just in time to meet their columns.
         word = ArrayLayout(shapes.symbol, shapes.symbols)
-        m.submodules.symbols = store = FrameStore(shapes, word, shapes.columns)
+        m.submodules.symbols = store = FrameStore(shapes, word, shapes.symbols)
         lead, low = transit - STORE_LATENCY - 1, (shapes.symbols - 1).bit_length()
         m.d.comb += [
             store.writes.eq(sorter.arrival.valid),

@@ -14,23 +14,19 @@ class DecoderShapes:
 
     Inside the re-encoder a position is known by its slot: the k basis positions by rising
     reliability (their rank), then the parity positions in order of arrival.
-
-    `columns` makes the elimination array and the loader narrower than the ports, which saves much
-    area and takes n / columns clocks for a frame.
     """
 
-    def __init__(self, design: Design, tags: int = 1, columns: int | None = None) -> None:
+    def __init__(self, design: Design, tags: int = 1) -> None:
         self.constants = c = decoder_constants(design)
         formats = design.formats
         self.n, self.k, self.parity = c.n, c.k, c.n - c.k
         self.lanes = min(design.hardware.lanes, c.k)
         self.groups = -(-c.k // self.lanes)
         self.stages_per_clock = design.hardware.elimination_stages
-        # Positions a clock: in and out, from the sorter to the loader, and of the early codeword.
+        # Positions a clock: of every stream, and of the early codeword.
         self.symbols = design.hardware.symbols
-        self.columns = min(columns or self.symbols, self.symbols)
         self.octet = max(8, 4 * self.symbols)
-        self.beats, self.column_beats = -(-c.n // self.symbols), -(-c.n // self.columns)
+        self.beats = -(-c.n // self.symbols)
 
         self.tag = Shape.cast(range(max(tags, 2)))
         self.position = Shape.cast(range(c.n))

@@ -26,7 +26,7 @@ def columns_signature(shapes: DecoderShapes) -> wiring.Signature:
             "valid": Out(1),
             "last": Out(1),
             "tag": Out(shapes.tag),
-            "items": Out(shapes.column).array(shapes.columns),
+            "items": Out(shapes.column).array(shapes.symbols),
         }
     )
 
@@ -75,10 +75,10 @@ class Loader(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, shapes, columns = Module(), self._shapes, self.columns
-        in_last_beat = (shapes.n - 1) % shapes.columns + 1
+        in_last_beat = (shapes.n - 1) % shapes.symbols + 1
         present = Cat(
             columns.valid & (~columns.last if place >= in_last_beat else 1)
-            for place in range(shapes.columns)
+            for place in range(shapes.symbols)
         )
         pivots = Cat(column.pivot for column in columns.items)
         basis, parity = wire(m, "basis", present & pivots), wire(m, "parity", present & ~pivots)

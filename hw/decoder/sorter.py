@@ -73,7 +73,7 @@ class Sorter(wiring.Component):
                 "launch": Out(1),
                 "valid": Out(1),
                 "last": Out(1),
-                "positions": Out(shapes.position).array(shapes.columns),
+                "positions": Out(shapes.position).array(shapes.symbols),
             }
         )
 
@@ -146,14 +146,14 @@ class Sorter(wiring.Component):
         return sums[: shapes.n]
 
     def _send(self, m: Module, counts: list[Value], free: Signal) -> None:
-        shapes, width = self._shapes, self._shapes.columns
+        shapes, width = self._shapes, self._shapes.symbols
         bank = [Signal(shapes.count, name=f"bank{i}", reset_less=True) for i in range(shapes.n)]
         with m.If(free):
             m.d.sync += [kept.eq(count) for kept, count in zip(bank, counts, strict=True)]
 
-        top = shapes.beats * shapes.symbols // width - 1
+        top = shapes.beats - 1
         left = Signal(range(max(top + 1, 2)), init=top)
-        ends = ~free & (left == top + 1 - shapes.column_beats)
+        ends = ~free & (left == 0)
         m.d.sync += [
             left.eq(Mux(free | ends, top, left - 1)),
             free.eq(free & ~self.launch | ends),

@@ -1,5 +1,7 @@
 """The matched filters that all detectors share."""
 
+from collections.abc import Iterator
+
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.hdl import ShapeLike
 from amaranth.lib import stream, wiring
@@ -9,8 +11,17 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.detector.datapaths import constants_layout, datapath
 from nomajd.hw.detector.layouts import channel_layout, matched_layout, samples_layout
 from nomajd.hw.detector.weigher import Weigher, at_rail, weigher_clocks
-from nomajd.hw.lib.arithmetic import NARROW_LATENCY, magnitude, narrow, select_hot, total
-from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register
+from nomajd.hw.lib.arithmetic import (
+    NARROW_LATENCY,
+    magnitude,
+    rescale,
+    saturate,
+    select_hot,
+    total,
+    truncate,
+)
+from nomajd.hw.lib.multiplier import dot_products
+from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register, wire
 from nomajd.model.design import Design
 from nomajd.model.fixed.detector_state import detector_constants
 
@@ -112,7 +123,7 @@ class FrontEnd(wiring.Component):
             at_rail(z, design.formats.matched.limit) for lane in self.matched for z in lane
         )
         overflows = register(m, "railed", Mux(self.valid | probes.any(), railed, 0)).any()
-        weighed_badly = delay(m, "weight_railed", weigher.railed, latency + 1)
+        weighed_badly = delay(m, "weight_railed", weigher.railed, latency)
         clipped = delay(m, "clipped", takes & clipped, latency + 1)
         with m.If(tick[latency + 1]):
             m.d.sync += self.saturation.eq(Cat(0, overflows | weighed_badly))
@@ -123,8 +134,9 @@ class FrontEnd(wiring.Component):
 
     def _filter(self, m: Module, weights: View, gains: View, probing: Value) -> Value:
         """Drive `matched`. Gives whether a sample of the beat on offer is at full scale."""
-        c, pipe, beat = detector_constants(self._design), Pipeline(m), self.samples.payload
+        c, beat = detector_constants(self._design), self.samples.payload
         lanes, fraction = len(self.matched), max(c.sample_fraction, c.gain_fraction)
+        sums = self._sums_in_dsps if self._design.hardware.filter_dsps else self._sums_in_logic
         clipped = []
         for lane in range(lanes):
             operands = []
@@ -134,17 +146,34 @@ class FrontEnd(wiring.Component):
                     gains[row][u].shift_left(fraction - c.gain_fraction)
                     for u in range(lane, c.users, lanes)
                 ]
-                chosen = select_hot(Cat(self.samples.ready, probing), sources)
-                operands.append(register(m, f"operand{lane}_{row}", chosen))
-            for u in range(c.users):
-                products = [
-                    Timed(register(m, f"product{lane}_{u}_{row}", weights[row][u] * operand))
-                    for row, operand in enumerate(operands)
-                ]
-                both = total(pipe, f"sum{lane}_{u}", products)
-                z = narrow(pipe, f"matched{lane}_{u}", both, fraction, c.matched_limit)
-                m.d.comb += self.matched[lane][u].eq(z.value)
+                operands.append(select_hot(Cat(self.samples.ready, probing), sources))
+            for z, word in zip(
+                self.matched[lane], sums(m, lane, operands, weights, fraction), strict=True
+            ):
+                m.d.comb += z.eq(register(m, f"matched{lane}", saturate(word, c.matched_limit)))
         return Cat(clipped).any()
+
+    def _sums_in_dsps(
+        self, m: Module, lane: int, operands: list[Value], weights: View, shift: int
+    ) -> Iterator[Value]:
+        """Each user's rounded Z, a clock before it is due."""
+        operands = [register(m, f"operand{lane}_{row}", x) for row, x in enumerate(operands)]
+        for u in range(self._design.receiver.users):
+            products = [
+                Timed(register(m, f"product{lane}_{u}_{row}", weights[row][u] * operand))
+                for row, operand in enumerate(operands)
+            ]
+            both = total(Pipeline(m), f"sum{lane}_{u}", products).value
+            yield register(m, f"rounded{lane}_{u}", rescale(both, shift))
+
+    def _sums_in_logic(
+        self, m: Module, lane: int, operands: list[Value], weights: View, shift: int
+    ) -> Iterator[Value]:
+        columns = [[row[u] for row in weights] for u in range(self._design.receiver.users)]
+        operands = [wire(m, f"operand{lane}_{row}", x) for row, x in enumerate(operands)]
+        clocks = FILTER_LATENCY + antenna_clocks(self._design) - 1
+        for word in dot_products(m, f"sum{lane}", operands, columns, (1 << shift) >> 1, clocks):
+            yield truncate(word, shift)
 
     def _couple(self, m: Module, probes: Value) -> None:
         c, lanes = detector_constants(self._design), len(self.matched)

@@ -9,17 +9,17 @@ from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.detector.layouts import by_row_and_user, channel_layout
 from nomajd.hw.lib.arithmetic import (
-    NARROW_LATENCY,
     RECIPROCAL_LATENCY,
-    narrow_scaled,
     reciprocal,
+    round_scaled,
+    saturate,
     select_hot,
 )
-from nomajd.hw.lib.pipeline import Pipeline, Timed, register
+from nomajd.hw.lib.pipeline import Pipeline, Timed, register, wire
 from nomajd.model.design import Design
 from nomajd.model.fixed.detector_state import detector_constants
 
-_FIRST_WEIGHT = RECIPROCAL_LATENCY + 2 + NARROW_LATENCY
+_FIRST_WEIGHT = RECIPROCAL_LATENCY + 3  # product, shift and rounding
 
 
 def _steps(design: Design) -> int:
@@ -43,7 +43,8 @@ class Weigher(wiring.Component):
         channel: takes one beat, and the next one after `release`.
         nearly: rises one clock before the outputs stand, and falls after `load`.
         load, release: pulses; the outputs are being used, and are needed no longer.
-        held, weights, railed: the beat, its weights, and whether one of them saturated.
+        held, weights: the beat and its weights.
+        railed: whether one of them saturated, a clock later.
     """
 
     def __init__(self, design: Design, settings: ShapeLike) -> None:
@@ -81,7 +82,7 @@ class Weigher(wiring.Component):
         mantissa, exponent = reciprocal(
             pipe, "noise", Timed(held.noise), c.reciprocals, c.reciprocal_bits
         )
-        weights, railed = Signal.like(self.weights, name="weight", reset_less=True), []
+        weights = Signal.like(self.weights, name="weight", reset_less=True)
         antennas = len(held.gains) // 2
         for part, first_row in (("re", 0), ("im", antennas)):
             items = list(product(range(first_row, first_row + antennas), range(c.users)))
@@ -91,14 +92,13 @@ class Weigher(wiring.Component):
                 gain = select_hot(tick[RECIPROCAL_LATENCY - 1 :], gains)
                 gain = register(m, f"gain_{name}", gain, gains[0].shape())
                 scaled = Timed(register(m, f"scaled_{name}", gain * mantissa.value))
-                weight = narrow_scaled(
-                    pipe, name, scaled, Timed(exponent.value), c.weight_shift, c.matched_limit
-                ).value
+                rounded = round_scaled(pipe, name, scaled, Timed(exponent.value), c.weight_shift)
+                weight = wire(m, name, saturate(rounded.value, c.matched_limit))
                 arrives = tick[_FIRST_WEIGHT:][: len(mine)]
-                railed.append(arrives.any() & at_rail(weight, c.matched_limit))
                 for strobe, (row, u) in zip(arrives, mine, strict=True):
                     with m.If(strobe):
                         m.d.sync += weights[row][u].eq(weight)
-        m.d.sync += self.railed.eq(~tick[0] & self.railed | Cat(railed).any())
+        railed = Cat(at_rail(weight, c.matched_limit) for row in weights for weight in row)
+        m.d.sync += self.railed.eq(railed.any())
         m.d.comb += self.weights.eq(weights)
         return m

@@ -112,14 +112,20 @@ def narrow(pipe: Pipeline, name: str, word: Timed, shift: int, limit: int) -> Ti
     return pipe.stage(name, lambda x: saturate(x, limit), rounded)
 
 
+def round_scaled(pipe: Pipeline, name: str, word: Timed, exponent: Timed, shift: int) -> Timed:
+    """Round by shift + exponent, in two clocks."""
+    shifted = pipe.stage(
+        f"{name}_shifted", lambda x, e: truncate(x, shift - 1) >> e, word, exponent
+    )
+    return pipe.stage(f"{name}_rounded", lambda x: rescale(x, 1), shifted)
+
+
 def narrow_scaled(
     pipe: Pipeline, name: str, word: Timed, exponent: Timed, shift: int, limit: int
 ) -> Timed:
     """`narrow` by shift + exponent, in one clock more."""
-    shifted = pipe.stage(
-        f"{name}_shifted", lambda x, e: truncate(x, shift - 1) >> e, word, exponent
-    )
-    return narrow(pipe, name, shifted, 1, limit)
+    rounded = round_scaled(pipe, name, word, exponent, shift)
+    return pipe.stage(name, lambda x: saturate(x, limit), rounded)
 
 
 def reciprocal(

@@ -29,6 +29,10 @@ def _remedies(design: Design, top: Top, resource: str) -> list[str]:
         "narrow formats.sample, gain, matched, variance and soft (`nomajd explore` does)": (
             top.detects
         ),
+        "set hardware.filter_dsps = false": (
+            top.detects and hardware.filter_dsps and resource == "dsps"
+        ),
+        "set hardware.filter_dsps = true": top.detects and not hardware.filter_dsps and logic,
         f"lower receiver.users (now {design.receiver.users})": (
             top.detects and design.receiver.users > 1
         ),

@@ -36,6 +36,7 @@ PRESETS: dict[str, dict[str, object]] = {
         "hardware.lanes": 5,
         "hardware.elimination_stages": 2,
         "hardware.decoders": 1,  # it takes a word every 25 clocks, and a frame needs 0.8
+        "hardware.filter_dsps": False,  # the wires to 24 more DSPs would set the clock
     },
     "radio64-30": {**_STREAM, "receiver.pilots": 16, "receiver.antennas": 2},
 }

@@ -30,6 +30,7 @@ KEYS_SINCE_FORMAT_1 = (
     "receiver.shortcut",
     "hardware.frames",
     "hardware.symbols",
+    "hardware.filter_dsps",
     "receiver.pilots",
     "receiver.antennas",
 )
@@ -248,6 +249,9 @@ class HardwareSettings(Section):
     )
     frames: int = Field(1, ge=1, le=MAX_FRAMES, description="frames inside the receiver at once")
     symbols: int = Field(1, description="1, 2 or 4 positions in a beat of din and decoder output")
+    filter_dsps: bool = Field(
+        True, description="false: the matched filters multiply in logic cells"
+    )
 
     @field_validator("symbols")
     @classmethod

@@ -130,6 +130,7 @@ def random_design(seed: int) -> tuple[Design, str]:
         keys["hardware.decoders"] = users + 1
     keys["receiver.antennas"] = rng.choice([1, 1, rng.randint(2, MAX_ANTENNAS)])
     keys["receiver.pilots"] = rng.choice([0, rng.choice([p for p in PILOTS if p >= users + 2])])
+    keys["hardware.filter_dsps"] = rng.random() < 0.6
     design = Design.from_keys(keys)
     for key, value in _code_changes(rng, code).items():
         if rng.random() < 0.3:

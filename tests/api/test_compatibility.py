@@ -36,7 +36,7 @@ def flags(command, words):
 
 def arguments(module):
     for name in module.__all__:
-        yield f"{module.__name__}.{name}"
+        yield f"{module.__name__}.__all__ {name}"
         if not name.endswith(("Error", "Warning")) and name != "Design":
             parameters = inspect.signature(getattr(module, name)).parameters
             for index, each in enumerate(parameters.values()):
@@ -61,6 +61,7 @@ def test_no_command_flag_argument_key_or_field_is_lost():
     promised = json.loads((DATA / "interface.json").read_text())
     lines = {f"{owner} {word}" for owner, words in promised.items() for word in words.split()}
     assert lines - set(interface()) == set()
+    assert set(interface()) - lines == {"nomajd"}, "pin what is new in interface.json"
 
 
 def test_every_command_with_json_has_its_keys_pinned():

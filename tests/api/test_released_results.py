@@ -1,4 +1,4 @@
-"""A design that uses no new key keeps the arrays and the ports that release 1 gave it."""
+"""A design keeps the arrays and the ports that the release which introduced its keys gave it."""
 
 import json
 import re
@@ -8,16 +8,21 @@ import numpy as np
 import pytest
 
 import nomajd
-from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.tops.source import cached_verilog, dma_verilog
 from nomajd.testing import ports
 
 STORED = Path(__file__).parents[1] / "data" / "release1"
+STORED2 = STORED.with_name("release2")
 PRESETS = ["tiny", "ebch64-30", "ebch64-16", "ebch128-64"]
-PORTS = json.loads((STORED / "ports.json").read_text())
+PORTS = {
+    name: port
+    for folder in (STORED, STORED2)
+    for name, port in json.loads((folder / "ports.json").read_text()).items()
+}
 
 
-def stored(preset, group):
-    with np.load(STORED / f"{preset}.npz") as file:
+def stored(preset, group, folder=STORED):
+    with np.load(folder / f"{preset}.npz") as file:
         return {key.split(".")[-1]: file[key] for key in file if key.startswith(f"{group}.")}
 
 
@@ -42,6 +47,16 @@ def test_decoded_arrays(preset, algorithm, engine):
         np.testing.assert_allclose(got, expected, rtol=1e-9 * (engine == "float"), err_msg=name)
 
 
+@pytest.mark.parametrize("preset", ["stream64-30", "fast64-30", "radio64-30"])
+def test_decoded_arrays_of_release_2(preset):
+    twin = preset.replace("fast", "stream")
+    results = nomajd.decode(preset, nomajd.SignalFrames(**stored(twin, "signals", STORED2)))
+    released = stored(twin, "fixed", STORED2)
+    assert len(released) >= 6
+    for name, expected in released.items():
+        np.testing.assert_array_equal(getattr(results, name), expected, name, strict=True)
+
+
 def test_digests_which_bitstreams_and_saved_runs_hold():
     assert {name: nomajd.load_design(name).digest[:16] for name in PRESETS} == {
         "tiny": "d7bc973b90fba3a8",
@@ -53,18 +68,24 @@ def test_digests_which_bitstreams_and_saved_runs_hold():
 
 @pytest.mark.parametrize("name", PORTS)
 def test_stream_fields(name):
-    preset, top = name.split()
+    preset, top, *keys = name.split()
     fields = [
         f"{stream.prefix} x{stream.beats} byte {at}: {field.count} x {field.name} "
         f"{'us'[field.signed]}{field.width}/{field.fraction}"
-        for stream in ports(nomajd.load_design(preset), top).streams
+        for stream in ports(nomajd.load_design(preset, keys), top).streams
         for at, field in stream.layout()
     ]
     assert fields == PORTS[name]["fields"]
 
 
+def declared(verilog):
+    return re.findall(r"(?m)^  ((?:in|out)put .*?),?$", verilog.partition("\n);")[0])
+
+
 @pytest.mark.parametrize("name", [name for name in PORTS if "verilog" in PORTS[name]])
 def test_verilog_ports(name):
-    preset, top = name.split()
-    header = cached_verilog(nomajd.load_design(preset), top).partition("\n);")[0]
-    assert re.findall(r"(?m)^  ((?:in|out)put .*?),?$", header) == PORTS[name]["verilog"]
+    preset, top, *keys = name.split()
+    design = nomajd.load_design(preset, keys)
+    assert declared(cached_verilog(design, top)) == PORTS[name]["verilog"]
+    if "axi-dma" in PORTS[name]:
+        assert declared(dma_verilog(design, top, 64)) == PORTS[name]["axi-dma"]

@@ -14,9 +14,9 @@ from nomajd.sim.stimulus.frames import stimulus
 STATUS = ("reason", "saturation", "confidence", "teps", "tag")
 
 
-def check_core(design, hold, columns=None, count=12):
+def check_core(design, hold, count=12):
     """Frames with no gap. `may_begin` is low from a first octet to `hold` past the verdict."""
-    shapes, n, rng = DecoderShapes(design, 2, columns), design.code.n, np.random.default_rng(1)
+    shapes, n, rng = DecoderShapes(design, 2), design.code.n, np.random.default_rng(1)
     generators = np.stack([design.code.generator, design.code.generator[:, rng.permutation(n)]])
     llr = stimulus(design, "decoder", count, rng).request.din["llr"][..., 0]
     garbage = rng.choice([-1, 1], (count, -n % shapes.symbols)) * design.formats.llr.limit
@@ -34,7 +34,7 @@ def check_core(design, hold, columns=None, count=12):
         context.set(decoder.llr.valid, 0)
 
     async def receive(context):
-        due, bounds = -1, decoder_bounds(design, columns)
+        due, bounds = -1, decoder_bounds(design)
         context.set(out.may_send, 1)
         context.set(out.may_begin, 1)
         for clock in range(bounds.latency + count * (bounds.interval + hold + 8)):
@@ -69,18 +69,18 @@ def check_core(design, hold, columns=None, count=12):
         assert np.array_equal(codeword, np.pad(words.codewords[0], (0, -n % shapes.octet)))
         assert statuses[number] == [*(getattr(words, name)[0] for name in STATUS[:-1]), number % 2]
     if not hold:
-        latency, interval = decoder_bounds(design, columns)
+        latency, interval = decoder_bounds(design)
         assert (np.array(ends) < latency + interval * np.arange(count)).all()
 
 
 @pytest.mark.parametrize(
-    ("code", "symbols", "columns", "soft_output", "hold"),
+    ("code", "symbols", "soft_output", "hold"),
     [
-        ("golay_23_12", 4, 4, "calibrated", 0),
-        ("bch_7_4", 4, 2, "calibrated", 20),
-        ("bch_15_5", 1, 1, "distance", 0),
+        ("golay_23_12", 4, "calibrated", 0),
+        ("bch_7_4", 2, "calibrated", 20),
+        ("bch_15_5", 1, "distance", 0),
     ],
 )
-def test_the_contract_holds(code, symbols, columns, soft_output, hold):
+def test_the_contract_holds(code, symbols, soft_output, hold):
     keys = {"code.name": code, "decoder.soft_output": soft_output, "hardware.symbols": symbols}
-    check_core(load_design("tiny", keys), hold, columns)
+    check_core(load_design("tiny", keys), hold)

@@ -40,6 +40,7 @@ DESIGNS = {
         "hardware.frames": 2,
         "hardware.decoders": 1,
         "hardware.symbols": 2,
+        "hardware.filter_dsps": False,
     },
 }
 
@@ -57,6 +58,15 @@ def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
     assert (crowded.last_clock < bounds.full + bounds.interval * np.arange(1000)).all()
     inside = np.arange(1, 1001) - np.searchsorted(crowded.last_clock, crowded.first_clock)
     assert inside.max() > design.hardware.frames
+
+
+def test_a_receiver_of_the_longest_code_equals_the_model():
+    keys = {"code.name": "ebch_256_9", "receiver.algorithm": "maxlog", "hardware.lanes": 1}
+    design = load_design("tiny", keys | POOL | {"hardware.symbols": 2})
+    frames = stimulus(design, "receiver", 100, seed=3)
+    run = RtlCore(design, "receiver").run(frames.request, back_to_back=True)
+    check_response(design, "receiver", frames, run.response)
+    assert run.response.status["teps"].max() > design.code.k + 1
 
 
 def test_a_right_guess_saves_the_time_of_sorting():

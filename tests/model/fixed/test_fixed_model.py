@@ -39,6 +39,16 @@ def test_soft_output_at_order_k_is_max_log_map(code, k):
     assert (results.teps == 2**k).all()
 
 
+@pytest.mark.parametrize("code", ["bch_255_9", "ebch_256_131"])
+def test_the_longest_codes_get_the_plain_search(code):
+    design = load_design("tiny", {"code.name": code, "decoder.stop_probability": 1, **FINE})
+    design = design.override({"decoder.max_teps": 300})
+    llr = on_grid(design, 8, 2)
+    results = decode(design, LlrFrames(llr))
+    got = list(zip(results.teps.tolist(), results.codewords.tolist(), strict=True))
+    assert got == [plain_search(design, frame) for frame in llr]
+
+
 @pytest.mark.parametrize(("n", "k", "order"), [(64, 30, 3), (64, 16, 4), (128, 64, 2)])
 def test_fine_formats_give_sionnas_decisions(n, k, order):
     vectors = np.load(
