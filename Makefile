@@ -25,7 +25,7 @@ demo: setup
 	$(BIN)/python examples/demo.py
 
 test: setup
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal $(if $(SLOW),,-m "not slow")
 
 soak: setup
 	$(BIN)/nomajd soak --minutes $(MINUTES) --seed $(SEED)

@@ -51,7 +51,7 @@ def _crowd(design: Design, top: str, frames: Stimulus) -> list[int]:
     status = expected_response(design, top, frames.request).status
     work = status.get("teps", np.zeros_like(status["id"])).sum(axis=(1, 2))
     work = work + status.get("iterations", np.zeros_like(status["id"]))[:, 0, 0] * 4 * design.code.n
-    ranked, inside = np.argsort(work, kind="stable"), design.hardware.frames
+    ranked, inside = np.argsort(work, kind="stable"), cycle_bounds(design, top).frames
     middling = ranked[2 * len(ranked) // 3 :]
     # The very hardest searches would take an event-driven simulator minutes.
     hard = ranked[9 * len(ranked) // 10]

@@ -76,6 +76,7 @@ def test_every_command_with_json_has_its_keys_pinned():
     [
         "profile tiny --snr 10 --frames 20 --workers 1",
         "decode tiny llr.npy -o out.npz --engine rtl",
+        "simulate tiny --snr 10 --frames 20 --workers 1 --activity 0.5 --drift-degrees 1",
         "benchmark cost-model -o model.json",
     ],
 )

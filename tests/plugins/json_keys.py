@@ -1,4 +1,4 @@
-"""Holds every `--json` report that a test gets from `cli` to the keys that release 1 printed.
+"""Holds every `--json` report that a test gets from `cli` to the keys that the releases printed.
 
 Most commands cost too much to run for this alone. So that no pin goes unchecked, a run of the
 whole suite also fails if some key never came up.
@@ -9,11 +9,12 @@ from pathlib import Path
 
 import pytest
 
-_PINS = Path(__file__).parents[1] / "data" / "release1" / "json_keys.json"
+_PINS = (Path(__file__).parents[1] / "data").glob("release*/json_keys.json")
 # Each is a command and a path. `*` is any key, and `?` ends a key that only some runs have.
 PINNED = {
     (command, *filter(None, parent.split("/")), key)
-    for place, keys in json.loads(_PINS.read_text()).items()
+    for file in _PINS
+    for place, keys in json.loads(file.read_text()).items()
     for command, _, parent in [place.partition(": ")]
     for key in keys.split()
 }

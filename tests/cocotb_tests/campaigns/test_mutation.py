@@ -12,6 +12,7 @@ from nomajd.hw.tops.source import cached_verilog
 SORTER = ("mutate", "tiny", "--top", "sorter", "--sim", "icarus", "--faults", 8, "--frames", 30)
 
 
+@pytest.mark.slow
 def test_the_regression_catches_random_faults(cli):
     report = cli(*SORTER, "--json").json()
     assert len({mutant["fault"] for mutant in report["mutants"]}) == 8
@@ -20,6 +21,7 @@ def test_the_regression_catches_random_faults(cli):
     assert report["equivalent"] == sum(mutant["equivalent"] for mutant in report["mutants"])
 
 
+@pytest.mark.slow
 def test_the_second_run_exposes_a_blind_regression(cli, monkeypatch):
     monkeypatch.setattr(mutation, "run_plan", lambda *arguments, **options: {"blind": None})
     done = cli(*SORTER)
@@ -28,6 +30,7 @@ def test_the_second_run_exposes_a_blind_regression(cli, monkeypatch):
     assert "caught 0" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_survivor_of_the_run_at_full_speed_goes_through_every_scenario_again(monkeypatch):
     run_plan = mutation.run_plan
 
@@ -72,6 +75,7 @@ SURVIVORS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SURVIVORS)
 def test_a_soak_of_its_block_catches_a_survivor(cli, monkeypatch, name):
     top, text, fault = SURVIVORS[name]

@@ -6,6 +6,7 @@ from nomajd.cocotb_tests.campaigns.netlists import netlist_verilog
 SMALL = ("receiver.users=1", "receiver.dsc=never", "hardware.lanes=1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("device", "multiplier"), [("ecp5-85f", "MULT18X18D"), ("xc7a100t", "DSP48E1")]
 )

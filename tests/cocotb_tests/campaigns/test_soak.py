@@ -34,6 +34,7 @@ def test_random_designs_reach_the_limits():
     assert random_design(7)[0] == designs[7]
 
 
+@pytest.mark.slow
 def test_a_few_random_designs(cli):
     report = cli("soak", "--seed", 2, "--designs", 4, "--sim", "icarus", "--json").json()
     assert [trial["top"] for trial in report["trials"]] == [

@@ -60,6 +60,7 @@ def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
     assert inside.max() > design.hardware.frames
 
 
+@pytest.mark.slow
 def test_a_receiver_of_the_longest_code_equals_the_model():
     keys = {"code.name": "ebch_256_9", "receiver.algorithm": "maxlog", "hardware.lanes": 1}
     design = load_design("tiny", keys | POOL | {"hardware.symbols": 2})

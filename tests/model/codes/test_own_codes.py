@@ -67,6 +67,7 @@ def test_edge_codes_pass_the_receiver(name, engine):
     assert np.array_equal(decode(design, frames, engine).bits, frames.bits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EDGE_CODES)
 def test_edge_codes_in_hardware(name):
     design = edge_design(name)
@@ -104,6 +105,7 @@ def test_the_catalogue_has_the_published_codes(published_codes, name, ours):
     assert any(gf2.rank(np.vstack([theirs, code.generator[:, o]])) == code.k for o in orders)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_published_codes_in_hardware(published_codes, name):
     design = published(published_codes, name)

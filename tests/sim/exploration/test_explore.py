@@ -160,6 +160,7 @@ def test_an_interrupted_search_resumes_to_the_same_result(monkeypatch):
     assert len(calls) == 2 * needed + 1
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_design_a_table_and_a_page(cli, tmp_path, explored):
     flags = ("--max-loss-db", 0.3, "--bler", 0.05, "--workers", 2, "--json")
     report = cli("explore", "tiny", *flags, "-o", tmp_path).json()

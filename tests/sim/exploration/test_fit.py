@@ -92,6 +92,7 @@ def test_frames_and_symbols_grow_only_for_a_limit_that_they_help():
     assert most(TINY.override({"hardware.frames": 3, "hardware.symbols": 2})) == [3, 2, 6]
 
 
+@pytest.mark.slow
 def test_the_cycle_model_agrees_with_the_verilog():
     keys = {"hardware.frames": 4, "hardware.symbols": 2, "hardware.decoders": 3}
     given = TINY.override({"receiver.shortcut": True})
@@ -118,6 +119,7 @@ def test_the_closest_is_on_the_front_whatever_it_lacks():
     assert on_front([slow, small, frugal], limits) == [False, True, True]
 
 
+@pytest.mark.slow
 def test_the_choice_is_built_and_meets_its_limits(cli, tmp_path):
     flags = ("--max-luts", 6000, "--max-latency-us", 15, "--json")
     report = cli("fit", "tiny", *QUICK_FLAGS, *flags, "-o", tmp_path).json()
