@@ -12,6 +12,8 @@ _STREAM = {
     "hardware.frames": 14,
     "hardware.decoders": 2,
 }
+# With more than about ten DSP blocks, the wires to them set the clock on an ECP5.
+_FEW_DSPS = {"hardware.filter_dsps": False}
 
 PRESETS: dict[str, dict[str, object]] = {
     "tiny": {
@@ -36,7 +38,7 @@ PRESETS: dict[str, dict[str, object]] = {
         "hardware.lanes": 5,
         "hardware.elimination_stages": 2,
         "hardware.decoders": 1,  # it takes a word every 25 clocks, and a frame needs 0.8
-        "hardware.filter_dsps": False,  # the wires to 24 more DSPs would set the clock
+        **_FEW_DSPS,
     },
-    "radio64-30": {**_STREAM, "receiver.pilots": 16, "receiver.antennas": 2},
+    "radio64-30": {**_STREAM, "receiver.pilots": 16, "receiver.antennas": 2, **_FEW_DSPS},
 }
