@@ -44,7 +44,6 @@ class Row:
 
 
 _XILINX = "xc7a100t"
-_BOTH = (1, 2)
 _TWO_WIDE: dict[str, object] = {"hardware.symbols": 2, "hardware.elimination_stages": 2}
 
 
@@ -52,19 +51,19 @@ def _equal_users(preset: str, snr_db: float = 20) -> Row:
     return Row(preset, "receiver", preset=preset, route=True, snr_db=snr_db, power_ratio=1)
 
 
-def _streaming(preset: str, seeds: tuple[int, ...]) -> tuple[Row, Row]:
-    row = replace(_equal_users(preset), seeds=seeds)
+def _streaming(preset: str) -> tuple[Row, Row]:
+    row = _equal_users(preset)
     return row, replace(row, name=f"{preset}-ratio4", snr_db=RECEIVER_SNR_DB, power_ratio=4)
 
 
 _STREAM = _equal_users("stream64-30")
 ROWS = (
-    *_streaming("stream64-30", _BOTH),
+    *_streaming("stream64-30"),
     replace(
         _STREAM, name="stream64-30-one-decoder", keys={"hardware.decoders": 1}, device="ecp5-25f"
     ),
     replace(_STREAM, name="stream64-30-symbols2", keys=_TWO_WIDE | {"hardware.decoders": 1}),
-    *_streaming("fast64-30", (DEFAULT_SEED,)),
+    *_streaming("fast64-30"),
     _equal_users("radio64-30", snr_db=14),
     Row("stream64-30-decoder", "decoder", preset="stream64-30", route=True),
     Row("stream64-30-decoder-symbols2", "decoder", _TWO_WIDE, "stream64-30", route=True),
