@@ -64,7 +64,7 @@ ROWS = (
     ),
     replace(_STREAM, name="stream64-30-symbols2", keys=_TWO_WIDE | {"hardware.decoders": 1}),
     *_streaming("fast64-30"),
-    _equal_users("radio64-30", snr_db=14),
+    replace(_equal_users("radio64-30", snr_db=14), seeds=(1, 2)),
     Row("stream64-30-decoder", "decoder", preset="stream64-30", route=True),
     Row("stream64-30-decoder-symbols2", "decoder", _TWO_WIDE, "stream64-30", route=True),
     Row("fast64-30-decoder", "decoder", preset="fast64-30", route=True),
