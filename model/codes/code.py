@@ -90,7 +90,7 @@ class Code:
         object.__setattr__(self, "cut", cut)
 
     @classmethod
-    def from_parity_check(cls, parity_check: ArrayLike) -> "Code":
+    def from_parity_check(cls, parity_check: ArrayLike, name: str | None = None) -> "Code":
         """The words with H·cᵀ = 0. Rows may be redundant. The message goes as early as it can."""
         generator = gf2.null_space(_binary_matrix(parity_check))
         k, n = generator.shape
@@ -101,7 +101,7 @@ class Code:
             )
         if k == n:
             raise InputError("the parity-check matrix is all zeros")
-        return cls(generator)
+        return cls(generator, name)
 
     @property
     def n(self) -> int:
