@@ -31,9 +31,9 @@ def _digits(m: Module, name: str, word: Value) -> list[_Digit]:
     lower = (len(word) - 1) // 2
     biased = register(m, name, word + sum(2 << 2 * place for place in range(lower)))
     codes = (biased.word_select(place, 2) for place in range(lower))
-    top = biased.shift_right(2 * lower)[:3]
+    top = biased.shift_right(2 * lower)[:3]  # two bits for a word of odd width
     digits = [_Digit(code[0], code == 0, ~code[1]) for code in codes]
-    return [*digits, _Digit(top[0], top[:2] == 2, top[2])]
+    return [*digits, _Digit(top[0], top[:2] == 2, top[-1])]
 
 
 def _multiple(m: Module, name: str, word: Value, digit: _Digit) -> Value:
