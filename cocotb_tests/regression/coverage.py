@@ -74,7 +74,7 @@ def _search_bins(design: Design, search: Words) -> Bins:
     )
 
 
-def _first_decoded_llrs(model: FixedEngine, request: Request) -> NDArray:
+def first_decoded_llrs(model: FixedEngine, request: Request) -> NDArray:
     """frames × users × n: what the decoders get in the first pass that decodes."""
     design, channel = model.design, channel_words(model.design, request)
     if design.receiver.pilots:
@@ -121,7 +121,7 @@ def _receiver_bins(design: Design, request: Request, status: Words) -> Bins:
         )
     )
     model = FixedEngine(design)
-    by_user = _first_decoded_llrs(model, request).transpose(1, 0, 2)
+    by_user = first_decoded_llrs(model, request).transpose(1, 0, 2)
     for llr, generator in zip(by_user, channel_generators(design), strict=True):
         search = model.decode_words(llr, generator)._asdict()
         bins.update(_decoder_bins(design, llr, generator, search))

@@ -11,17 +11,19 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nomajd.cocotb_tests.bench.dma_drivers import DmaPlan
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
 from nomajd.cocotb_tests.bench.simulators import LOG_FILE, WAVE_FILES, Simulation, check_simulator
 from nomajd.cocotb_tests.bench.transactions import misframed, transactions
 from nomajd.cocotb_tests.bench.transfers import dma_plan
-from nomajd.cocotb_tests.regression.coverage import coverage, data_bins
+from nomajd.cocotb_tests.regression.coverage import coverage, data_bins, first_decoded_llrs
 from nomajd.cocotb_tests.regression.plan import PLAN_FILE, SCENARIOS, Plan
 from nomajd.cocotb_tests.regression.report import Verification
 from nomajd.cocotb_tests.regression.situations import situations
 from nomajd.hw.interface.buses import dma_module, dma_width
+from nomajd.hw.receiver.forecast import watched_beats
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.tops import (
     cycle_bounds,
@@ -34,6 +36,7 @@ from nomajd.hw.tops.source import cached_verilog, dma_verilog
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, whole_number
+from nomajd.model.fixed.engine import FixedEngine
 from nomajd.model.frames import Frames
 from nomajd.model.storage import check_output, replacing, write_text
 from nomajd.sim.stimulus.frames import Stimulus, own_stimulus, regression_stimulus
@@ -46,16 +49,27 @@ _TEST_MODULE = "nomajd.cocotb_tests.regression.scenarios"
 _DMA_TEST_MODULE = "nomajd.cocotb_tests.bench.dma_scenarios"
 
 
+def _misleading(design: Design, top: str, frames: Stimulus, teps: NDArray) -> NDArray:
+    """Frames whose first user is forecast to need a decoder, and then takes the shortcut."""
+    if not find_top(top).iterates or not (shapes := ReceiverShapes(design)).has_shortcut:
+        return np.arange(0)
+    llr = first_decoded_llrs(FixedEngine(design), frames.request)
+    watched = llr[:, 0, : watched_beats(shapes) * shapes.symbols]
+    is_suspect = (abs(watched) < shapes.plan.weak_llr).any(axis=1) & watched.any(axis=1)
+    return np.flatnonzero(is_suspect & (teps[:, 0, 0] == 0))
+
+
 def _crowd(design: Design, top: str, frames: Stimulus) -> list[int]:
     """Frame numbers. The work that the model did tells the hard frames from the easy ones."""
     status = expected_response(design, top, frames.request).status
-    work = status.get("teps", np.zeros_like(status["id"])).sum(axis=(1, 2))
-    work = work + status.get("iterations", np.zeros_like(status["id"]))[:, 0, 0] * 4 * design.code.n
+    teps, iterations = (status.get(key, 0 * status["id"]) for key in ("teps", "iterations"))
+    work = teps.sum(axis=(1, 2)) + iterations[:, 0, 0] * 4 * design.code.n
     ranked, inside = np.argsort(work, kind="stable"), cycle_bounds(design, top).frames
     middling = ranked[2 * len(ranked) // 3 :]
     # The very hardest searches would take an event-driven simulator minutes.
     hard = ranked[9 * len(ranked) // 10]
-    return [hard, *np.resize(ranked[:2], inside + 1), *np.resize(middling, min(inside, 3))]
+    easy, misleading = np.resize(ranked[:2], inside + 1), _misleading(design, top, frames, teps)
+    return [hard, *easy, *misleading[:2], *np.resize(middling, min(inside, 3))]
 
 
 def _eager(design: Design, top: str, frames: Stimulus) -> list[Transaction]:

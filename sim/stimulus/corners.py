@@ -53,6 +53,11 @@ def _one_sign(field: Field, shape: Shape, rng: Generator) -> NDArray:
     return (1 - np.indices(shape)[0] % 2 * 2) * (word_range(field)[1] - 1)
 
 
+def _alternating(field: Field, shape: Shape, rng: Generator) -> NDArray:
+    """The first user's pilots, with no noise."""
+    return (1 - np.indices(shape)[1] % 2 * 2) * (word_range(field)[1] - 1)
+
+
 def _small(field: Field, shape: Shape, rng: Generator) -> NDArray:
     return rng.integers(-field.signed, 2, shape)
 
@@ -90,6 +95,8 @@ CHANNEL_CORNERS: dict[str, dict[str, Fill]] = {
     "all gains zero": {"gain_re": _zero, "gain_im": _zero},
     "gains of any size": {"gain_re": any_size, "gain_im": any_size, "noise_var": _small},
 }
+# The core takes its gains and noise from the samples, so only they can overflow its filters.
+PILOT_CORNERS: dict[str, dict[str, Fill]] = {"loud, clean pilots": {"din": _alternating}}
 
 
 def apply_corner(

@@ -19,7 +19,7 @@ from nomajd.model.fixed.schedule import schedule
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
 from nomajd.model.frames.checks import check_frames
 from nomajd.sim.link.channel import Channel, draw_frames, draw_llrs
-from nomajd.sim.stimulus.corners import CHANNEL_CORNERS, DIN_CORNERS, apply_corner
+from nomajd.sim.stimulus.corners import CHANNEL_CORNERS, DIN_CORNERS, PILOT_CORNERS, apply_corner
 
 _SNRS_DB = (14, 8, 20, 2, 26, 11, 34, 17, -10, 60, 5)
 _EBN0S_DB = (2, 0, 4, -3, 1, 7, 3, -12, 20)
@@ -67,6 +67,18 @@ def _draw_llrs(design: Design, turn: int, count: int, rng: Generator) -> tuple[s
     return f"Eb/N0 {ebn0} dB", draw_llrs(design.code, ebn0, count, rng)
 
 
+def _draw_sure_errors(design: Design, count: int, rng: Generator) -> SignalFrames:
+    clean = draw_frames(design, Channel("awgn", power_ratio=400), _NOISELESS_DB, count, rng)
+    noise_var, pilots = 4 / rng.uniform(*_SURE_LLRS, count), design.receiver.pilots
+    r = _sure_errors(design, clean.r[..., pilots:], rng)
+    if pilots:  # the core learns the noise from them alone
+        head = clean.r[..., :pilots]
+        noise = rng.normal(size=head.shape) + 1j * rng.normal(size=head.shape)
+        spread = np.sqrt(noise_var * design.receiver.antennas / 2)
+        r = np.concatenate([head * (1 + (noise.T * spread).T), r], axis=-1)
+    return replace(clean, r=r, noise_var=noise_var)
+
+
 def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
     channels = [
         *[("fading", Channel()), ("fading, equal powers", Channel(power_ratio=1))] * 2,
@@ -74,10 +86,7 @@ def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tupl
         ("a zero gain", Channel(powers=(1e-30, *[1.0] * (design.receiver.users - 1)))),
     ]
     if turn % (len(channels) + 1) == len(channels):
-        clean = draw_frames(design, Channel("awgn", power_ratio=400), _NOISELESS_DB, count, rng)
-        noise_var = 4 / rng.uniform(*_SURE_LLRS, count)
-        r = _sure_errors(design, clean.r, rng)
-        return "sure errors", replace(clean, r=r, noise_var=noise_var)
+        return "sure errors", _draw_sure_errors(design, count, rng)
     (name, channel), snr = channels[turn % (len(channels) + 1)], _SNRS_DB[turn % len(_SNRS_DB)]
     if design.receiver.pilots:
         activity, level = _ACTIVITIES[turn % len(_ACTIVITIES)], _LEVELS_DB[turn % len(_LEVELS_DB)]
@@ -147,6 +156,8 @@ def stimulus(
     kind.vary(design, request, rng)
 
     corners = DIN_CORNERS | (CHANNEL_CORNERS if kind.detects else {})
+    if kind.iterates and design.receiver.pilots:
+        corners |= PILOT_CORNERS
     for turn, (name, corner) in enumerate(corners.items(), start=1):
         rows = np.arange(turn * corner_every - 1, count, len(corners) * corner_every)
         apply_corner(corner, ports(design, top), request, rows, rng)

@@ -106,6 +106,14 @@ def test_the_default_frames_hit_every_data_bin_of_the_paper_design(top):
     assert [name for name, hits in bins.items() if not hits] == []
 
 
+@pytest.mark.parametrize("preset", ["stream64-30", "radio64-30"])
+def test_the_default_frames_hit_every_data_bin_of_the_streaming_presets(preset):
+    design = load_design(preset)
+    bins = data_bins(design, "receiver", regression_stimulus(design, "receiver", 200, 0).request)
+    assert "saturation.matched" in bins
+    assert [name for name, hits in bins.items() if not hits] == []
+
+
 def test_bins_follow_the_frames_and_the_design():
     design = TINY.override({"decoder.max_teps": 7, "decoder.discard": "off"})
     frames = stimulus(design, "decoder", 3)
