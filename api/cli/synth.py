@@ -46,6 +46,9 @@ def synth(
     overrides: SetOption = None,
     route: Annotated[bool, typer.Option(help="Place and route, or stop at Yosys's counts.")] = True,
     seed: Annotated[int, typer.Option(help="The placer's seed.")] = DEFAULT_SEED,
+    placer: Annotated[
+        str | None, typer.Option(help="heap or static, on an ECP5; by the area unless given.")
+    ] = None,
     mhz: Annotated[
         float | None, typer.Option(help="The router's target clock; 100, or 30 on iCE40.")
     ] = None,
@@ -60,7 +63,15 @@ def synth(
     design = load_design(source, overrides)
     with activity() as progress:
         result = synthesise(
-            design, device, top, route=route, seed=seed, mhz=mhz, native=native, progress=progress
+            design,
+            device,
+            top,
+            route=route,
+            seed=seed,
+            placer=placer,
+            mhz=mhz,
+            native=native,
+            progress=progress,
         )
     if as_json:
         print_json(result.as_dict())

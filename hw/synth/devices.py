@@ -26,9 +26,10 @@ class Family:
 
 # With its default of 10, the placer stretches slow wires and leaves DSPs far from their logic.
 _TIMING_WEIGHT = ("--placer-heap-timingweight", "40")
-# That placer takes minutes for each of its rounds when three quarters of the cells are in use.
+_ECP5_PLACERS = {"heap": _TIMING_WEIGHT, "static": ("--placer", "static")}
+# The heap placer takes minutes for each of its rounds when three quarters of the cells are in use.
 # The static one does not, and it keeps many DSP blocks closer to their registers.
-_STATIC_PLACER, _CROWDED, _FEW_DSPS = ("--placer", "static"), 2 / 3, 10
+_CROWDED, _FEW_DSPS = 2 / 3, 10
 
 ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", "nextpnr-ecp5", _TIMING_WEIGHT, 100)
 ICE40 = Family("ice40", "synth_ice40 -dsp", "nextpnr-ice40", (), 30)
@@ -51,9 +52,18 @@ class Device:
     def capacity(self) -> dict[str, int]:
         return {resource: getattr(self, resource) for resource in RESOURCES}
 
-    def router_options(self, area: Mapping[str, int]) -> tuple[str, ...]:
+    def check_placer(self, placer: str | None) -> None:
+        if placer is not None and self.family is not ECP5:
+            raise InputError(f"only an ECP5 has a choice of placer, and {self.name} is none")
+        if placer not in (None, *_ECP5_PLACERS):
+            raise InputError(f"the placer is {' or '.join(_ECP5_PLACERS)}, not {placer!r}")
+
+    def router_options(self, area: Mapping[str, int], placer: str | None) -> tuple[str, ...]:
+        """Without a placer, those of the one that suits this area."""
+        if self.family is not ECP5:
+            return self.family.router_options
         is_hard = area["luts"] > _CROWDED * self.luts or area["dsps"] > _FEW_DSPS
-        return _STATIC_PLACER if self.family is ECP5 and is_hard else self.family.router_options
+        return _ECP5_PLACERS[placer or ("static" if is_hard else "heap")]
 
 
 def _ecp5(size: int, cells: int, dsps: int, brams: int) -> Device:

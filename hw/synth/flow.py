@@ -103,6 +103,7 @@ def synthesise(
     *,
     route: bool = True,
     seed: int = DEFAULT_SEED,
+    placer: str | None = None,
     mhz: float | None = None,
     native: bool = False,
     progress: Progress = silent,
@@ -116,6 +117,7 @@ def synthesise(
     target = target_clock(family, mhz)
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"the seed must be from 0 to {MAX_SEED}, not {seed}")
+    part.check_placer(placer)
     yosys = Tool("yosys", native)
     nextpnr = Tool(family.router, native) if route and family.router else None
     versions = [tool.version for tool in (yosys, nextpnr) if tool]
@@ -134,8 +136,9 @@ def synthesise(
         return replace(counted, longest_path=longest_path(folder, netlist))
     if not nextpnr or not counted.fits:
         return counted
+    options = part.router_options(counted.area, placer)
     try:
-        folder = run_nextpnr(synthesis, counted.area, part, nextpnr, seed, target, progress)
+        folder = run_nextpnr(synthesis, part, options, nextpnr, seed, target, progress)
     except OverfullError as error:
         return replace(counted, luts=error.cells, tools=versions)
     logs = [*logs, str(nextpnr.log(folder))]

@@ -4,7 +4,7 @@ import gzip
 import json
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 
 from nomajd.hw.synth.devices import ECP5, ICE40, Device, Family
@@ -107,8 +107,8 @@ def nextpnr_stages(progress: Progress) -> Progress:
 
 def run_nextpnr(
     synthesis: Path,
-    area: Mapping[str, int],
     device: Device,
+    options: Sequence[str],
     nextpnr: Tool,
     seed: int,
     mhz: float,
@@ -118,7 +118,7 @@ def run_nextpnr(
     arguments = [
         *device.part,
         *["--out-of-context"] * (device.family is ECP5),
-        *device.router_options(area),
+        *options,
         *("--json", _NETLIST, "--report", REPORT, "--timing-allow-fail"),
         *("--seed", str(seed), "--freq", f"{mhz:g}"),
     ]

@@ -37,6 +37,7 @@ class Row:
     route: bool = False
     timed: bool = True
     seeds: tuple[int, ...] = (DEFAULT_SEED,)  # the placer's; the slowest one counts
+    placer: str | None = None
     ebn0_db: float = 3.0  # of a decoder's frames
     snr_db: float = RECEIVER_SNR_DB
     power_ratio: float = 4.0
@@ -61,6 +62,7 @@ def _streaming(preset: str) -> tuple[Row, Row]:
 
 def _beside_the_chip(name: str, keys: dict[str, object], *, route: bool) -> tuple[Row, Row]:
     row = Row(f"ebch128-64-decoder-{name}", "decoder", keys, "ebch128-64", route=route)
+    row = replace(row, placer="static")  # an hour is not enough to route what the heap placer gives
     return row, replace(row, name=f"{row.name}-5db", ebn0_db=5)
 
 
@@ -155,7 +157,7 @@ def measure_row(row: Row, *, native: bool = False, progress: Progress = silent) 
     area = fmax = seed = timing = sic = bits = None
     if row.device:
         build = partial(synthesise, design, row.device, row.top, native=native, progress=report)
-        routes = (build(route=row.route, seed=seed) for seed in row.seeds)
+        routes = (build(route=row.route, seed=seed, placer=row.placer) for seed in row.seeds)
         built = min(routes, key=lambda each: each.fmax_mhz or 0)
         area, fmax, seed, tools = built.area, built.fmax_mhz, built.seed, built.tools
     if row.timed:

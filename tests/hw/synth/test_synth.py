@@ -110,6 +110,8 @@ def test_a_design_that_does_not_fit_names_the_resource_and_the_keys(cli):
         (["--device", "ecp5-85f", "--top", "mixer"], "unknown top"),
         (["--device", "ecp5-85f", "--mhz", "nan"], "MHz"),
         (["--device", "ecp5-85f", "--seed", "-1"], "seed"),
+        (["--device", "ecp5-85f", "--placer", "sa"], "heap or static"),
+        (["--device", "ice40-up5k", "--placer", "heap"], "only an ECP5"),
         (["--device", "ecp5-85f", "--native"], "yosys was not found"),
     ],
 )
@@ -152,12 +154,15 @@ def test_a_step_is_built_once_by_many_and_afresh_after_a_failure(own_cache):
 
 
 @pytest.mark.slow
-def test_a_crowded_ecp5_gets_the_static_placer(monkeypatch):
-    def arguments():
-        routed = synthesise(TINY, "ecp5-25f", "sorter")
-        assert routed.fmax_mhz > 100
-        return (Path(routed.logs[-1]).parent / "arguments.txt").read_text()
+def test_a_crowded_ecp5_gets_the_static_placer_unless_told(cli, monkeypatch):
+    def is_static(*options):
+        words = ("synth", "tiny", "--device", "ecp5-25f", "--top", "sorter", "--json")
+        routed = cli(*words, *options).json()
+        assert routed["fmax_mhz"] > 100
+        return "--placer static" in (Path(routed["logs"][-1]).parent / "arguments.txt").read_text()
 
-    assert "--placer static" not in arguments()
+    assert not is_static()
+    assert is_static("--placer", "static")
     monkeypatch.setattr(devices, "_CROWDED", 0.001)
-    assert "--placer static" in arguments()
+    assert is_static()
+    assert not is_static("--placer", "heap")
