@@ -68,6 +68,22 @@ def _behind_a_stall(bench: Bench) -> Iterator[bool]:
     yield from repeat(False)
 
 
+def _inside_the_second_frame(bench: Bench, beats: int) -> Iterator[bool]:
+    """For din: stop after so many of its beats, until well after the first frame has left."""
+    _, din, dout, status = bench.ports.values()
+    first = din.packets + 1
+    # The driver has one more beat on its way.
+    while (din.packets, din.beat + 1) < (first, beats):
+        yield False
+    for _ in range(PLAN.bounds.full):
+        if min(dout.packets, status.packets) >= first:
+            break
+        yield True
+    else:
+        raise AssertionError("a pause in one frame's din holds up the frame before it")
+    yield from chain(repeat(True, 2 * BEATS + 100), repeat(False))
+
+
 def _halves(frames: list[Transaction]) -> tuple[list[Transaction], list[Transaction]]:
     return frames[: len(frames) // 2], frames[len(frames) // 2 :]
 
@@ -89,6 +105,9 @@ async def slow_inputs(bench: Bench, rng: random.Random) -> None:
     await bench.run(first, {"din": chain(_until_jammed(bench), cycle([True, False]))})
     late = chain(_until_jammed(bench), _bursts(rng, 0.8, BEATS))
     await bench.run(second, {"ctrl": late, "din": _bursts(rng, 0.2, 3)})
+    for beats in {BEATS // 2, BEATS - 1}:
+        frames = [PLAN.crowd[0], rng.choice(first)]
+        await bench.run(frames, {"din": _inside_the_second_frame(bench, beats)})
 
 
 @scenario

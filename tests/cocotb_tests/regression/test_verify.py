@@ -87,6 +87,10 @@ STALLED = (
 )
 FIRST = "reg first = 1; always @(posedge aclk) first <= 0;"
 AGE = "reg [5:0] age = 0; always @(posedge aclk) age <= inner_m_axis_status_tvalid ? age + 1 : 0;"
+STARVED = f"""{STALLED} reg within_frame = 0;
+always @(posedge aclk) if (!aresetn) within_frame <= 0;
+    else if (s_axis_din_tvalid & s_axis_din_tready) within_frame <= ~s_axis_din_tlast;
+wire starved = within_frame & ~s_axis_din_tvalid & ~stalled;"""
 FAULTS = {
     "hangs": ({"s_axis_din_tvalid": "0"}, ""),
     "wrong tlast": ({"m_axis_dout_tlast": "0"}, ""),
@@ -102,6 +106,13 @@ FAULTS = {
             "m_axis_dout_tready": "m_axis_dout_tready & ~stalled",
         },
         STALLED,
+    ),
+    "holds up the frame before": (
+        {
+            "m_axis_dout_tvalid": "inner_m_axis_dout_tvalid & ~starved",
+            "m_axis_dout_tready": "m_axis_dout_tready & ~starved",
+        },
+        STARVED,
     ),
     "the bound is": (
         {
