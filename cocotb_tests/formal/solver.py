@@ -50,8 +50,9 @@ def _run_abc(
 
 def first_to_rise(aiger: bytes, seconds: int) -> tuple[Answer, int]:
     """Whether property-directed reachability proves that no output can ever be 1, or which can."""
-    # `pdr` has no answer where simplifying has left nothing to prove, and `bmc3` has.
-    scripts = [f"scleanup; addflop; {engine}" for engine in ("bmc3 -F 1", f"pdr -T {seconds}")]
+    # `pdr` has no answer where simplifying has left only the dummy. `bmc3` has, once it has run
+    # for more clocks than that has states.
+    scripts = [f"scleanup; addflop; {engine}" for engine in ("bmc3 -F 4", f"pdr -T {seconds}")]
     for status in _run_abc({"input.xaig": aiger}, [], scripts):
         if (answer := Answer(status[0])) is not Answer.OPEN:
             return answer, int(status[3]) if answer is Answer.COUNTEREXAMPLE else 0

@@ -22,3 +22,9 @@ def test_the_solver_proves_twins_equal_and_names_the_output_that_can_rise():
     same, other = built.differ(shown[0], shown[1]), built.differ(shown[0], shown[2])
     assert first_to_rise(built.aiger(states, [same]), 20)[0] is Answer.PROVED
     assert first_to_rise(built.aiger(states, [same, other]), 20) == (Answer.COUNTEREXAMPLE, 1)
+
+
+def test_a_register_that_can_never_be_set_is_proved_so():
+    built = Builder(inputs=1, registers=1)
+    (stuck,), (keeps,) = built.registers, built.inputs
+    assert first_to_rise(built.aiger([built.both(stuck, keeps)], [stuck]), 20)[0] is Answer.PROVED
