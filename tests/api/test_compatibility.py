@@ -84,7 +84,7 @@ def test_reports_that_no_other_test_asks_for_keep_their_keys(cli, tmp_path, monk
     """tests/plugins/json_keys.py checks each report that `cli` gives."""
     monkeypatch.chdir(tmp_path)
     np.save("llr.npy", np.ones((2, 8)))
-    # The real fit takes half an hour of Yosys.
+    # The real fit takes an hour of Yosys.
     monkeypatch.setattr(fit, "synthesise", lambda *_, **__: Synthesis("", "", *[9] * 5, {}, [], []))
     assert cli(*command.split(), "--json").json()
 

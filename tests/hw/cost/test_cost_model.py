@@ -1,5 +1,4 @@
 import json
-import warnings
 
 import pytest
 
@@ -24,11 +23,8 @@ def test_the_cost_model_counts_the_cells_of_unseen_designs_within_15_percent(fam
     for check in checks:
         sample = cost_samples.Sample(check["design"])
         assert (sample.design, sample.top) not in fitted
-        with warnings.catch_warnings(record=True, action="always") as borrowed:
-            estimate = CostModel.stored(family).estimate(sample.design, sample.top)
-        assert borrowed or estimate == check["model"]
-        real = check["yosys"]["luts"]
-        assert abs(estimate["luts"] - real) <= abs(check["model"]["luts"] - real)
+        estimate = CostModel.stored(family).estimate(sample.design, sample.top)
+        assert estimate == check["model"]
         assert estimate["luts"] == pytest.approx(check["yosys"]["luts"], rel=0.15), sample
 
 
