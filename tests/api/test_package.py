@@ -49,6 +49,7 @@ def test_imports_run_one_way():
                 assert rank <= LAYERS.index(file.parts[0]), f"{file} imports {node.module}"
 
 
+@pytest.mark.slow
 def test_demo(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert runpy.run_path(str(ROOT / "examples" / "demo.py"))["main"]("tiny") == 0
@@ -107,6 +108,7 @@ def installed(tmp_path):
     return site
 
 
+@pytest.mark.slow
 def test_installed_package_is_whole_and_works(installed, tmp_path):
     for file in source_files():
         inside = file.relative_to("api") if file.parts[0] == "api" else file

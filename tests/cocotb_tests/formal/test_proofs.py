@@ -5,12 +5,13 @@ import pytest
 from amaranth import Module, Mux
 from amaranth.hdl import Assert
 from amaranth.lib import wiring
+from marks import slow_but
 
 from nomajd.cocotb_tests.formal import proofs
 from nomajd.cocotb_tests.formal.properties import Checker
 
 
-@pytest.mark.parametrize("name", proofs.proofs())
+@pytest.mark.parametrize("name", slow_but(proofs.proofs(), "sorter", "sorts", "reduces"))
 def test_a_proof_holds_and_finds_its_planted_fault(cli, name):
     verdict = cli("prove", name, "--json").json()["proofs"][name]
     assert (verdict["holds"], verdict["finds_fault"]) == (True, True)

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from marks import slow_but
 
 from nomajd import InputError, load_design, testing, verify
 from nomajd.hw.interface.verilog import signals
@@ -35,7 +36,7 @@ def faulty(top, changes, extra=""):
     return "\n".join([core, *lines, "endmodule", ""])
 
 
-@pytest.mark.parametrize("top", TOPS)
+@pytest.mark.parametrize("top", slow_but(TOPS, *TOPS.keys() - {"receiver"}))
 def test_every_top_on_icarus(top):
     result = verify(TINY, top, simulator="icarus", frames=48, seed=1)
     assert result.failures == {}
@@ -54,7 +55,10 @@ def test_the_receiver_on_verilator(cli, tmp_path):
     assert (suite.get("tests"), suite.get("failures"), len(suite)) == ("8", "0", 8)
 
 
-@pytest.mark.parametrize(("simulator", "name"), [("icarus", "fst"), ("verilator", "vcd")])
+@pytest.mark.parametrize(
+    ("simulator", "name"),
+    [("icarus", "fst"), pytest.param("verilator", "vcd", marks=pytest.mark.slow)],
+)
 def test_waveforms(cli, tmp_path, simulator, name):
     folder = tmp_path / "with space"
     done = cli("verify", *SORTER[:3], "--sim", simulator, "--frames", 5, "--waves", "-o", folder)
@@ -190,6 +194,7 @@ def test_a_missing_tool_is_named(cli, monkeypatch, tmp_path, simulator, cause):
     assert cause in done.stderr
 
 
+@pytest.mark.slow
 def test_the_wrapper_example():
     script = Path(__file__).parents[3] / "examples" / "wrapper" / "check_radio_rx.py"
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)

@@ -88,6 +88,7 @@ def test_the_command_equals_fixed(cli, board, tmp_path):
     assert all(np.array_equal(ours[name], fixed[name]) for name in fixed.files)
 
 
+@pytest.mark.slow
 def test_a_wide_decoder_without_a_button_needs_no_retry_and_stuffs_bytes_both_ways():
     design = TINY.override({"name": "little", "code.name": "bch_7_4", "hardware.symbols": 4})
     frames = sample_frames(design, 150, ebn0_db=1, llr=True)

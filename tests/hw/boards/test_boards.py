@@ -101,6 +101,7 @@ def test_the_examples_load(cli, example):
     assert cli("info", TESTS.parent / "examples" / f"{example}.toml", "--json").json()["n"] >= 8
 
 
+@pytest.mark.slow
 def test_a_small_decoder_becomes_an_icebreaker_bitstream(cli, tmp_path):
     small = ["--set=decoder.order=1", "--set=hardware.lanes=1", "--set=formats.llr=s4/1"]
     options = ["--board", "icebreaker", "--top", "decoder", "-o", tmp_path / "a b", *small]

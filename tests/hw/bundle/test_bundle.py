@@ -100,6 +100,7 @@ def test_the_testbench_fails_if_tready_is_high_during_reset(decoder, stream):
     assert "FAIL: tready is not low" in icarus(decoder, status=1)
 
 
+@pytest.mark.slow
 def test_fusesoc_lints_and_simulates_and_verilator_fails_on_one_changed_bit(decoder):
     assert "%Warning" not in fusesoc(decoder, "lint")
     assert PASS in fusesoc(decoder, "sim")

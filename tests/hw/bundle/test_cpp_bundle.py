@@ -81,6 +81,7 @@ def test_the_manuals_program_runs(bundle):
     assert outcome("./main") == (0, "1\n")
 
 
+@pytest.mark.slow
 def test_the_dpi_example_passes_and_fails_with_a_wrong_model(bundle):
     # Beats of several 32-bit words, and a padded last one.
     bundle("--top", "decoder", "--set", "hardware.symbols=4", "--set", "code.puncture=1")

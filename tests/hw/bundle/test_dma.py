@@ -10,6 +10,7 @@ TINY = nomajd.load_design("tiny")
 DMA = {"bus": "axi-dma", "simulator": "icarus"}
 
 
+@pytest.mark.slow
 def test_a_wide_decoder_passes_every_scenario(cli):
     design = ("tiny", "--top=decoder", "--set=code.name=bch_7_4", "--set=hardware.symbols=4")
     options = ("--bus=axi-dma", "--bus-width=32", "--sim=icarus", "--frames=16", "--json")

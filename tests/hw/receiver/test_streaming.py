@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from marks import slow_but
 
 from nomajd import (
     Channel,
@@ -45,7 +46,7 @@ DESIGNS = {
 }
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", slow_but(DESIGNS, "radio"))
 def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
     design = load_design("tiny", DESIGNS[name])
     frames, bounds = stimulus(design, "receiver", 1000, seed=2), cycle_bounds(design)
@@ -79,6 +80,7 @@ def test_a_right_guess_saves_the_time_of_sorting():
     assert results.cycles[0] + 4 <= results.cycles[1]  # the frame has 4 beats
 
 
+@pytest.mark.slow
 def test_the_regression_reaches_and_resets_every_situation():
     result = verify(load_design("tiny", POOL), frames=40)
     assert result.failures == {}

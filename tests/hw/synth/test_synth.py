@@ -63,6 +63,7 @@ def test_each_step_runs_once_and_a_missed_clock_is_no_error(own_cache, monkeypat
     assert (overfull.luts, overfull.exhausted, overfull.fmax_mhz) == (routed.luts, ["luts"], None)
 
 
+@pytest.mark.slow
 def test_xilinx_is_counted_with_multipliers_in_dsps(cli):
     arguments = ("tiny", "--top", "maxlog", "--set", "receiver.users=1")
     report = cli("synth", *arguments, "--device", "xc7a100t", "--json").json()
@@ -79,6 +80,7 @@ def test_xilinx_is_counted_with_multipliers_in_dsps(cli):
     assert f"{path['logic_levels']} logic levels" in text and "without wires" in text
 
 
+@pytest.mark.slow
 def test_the_longest_path_counts_the_cells_between_two_registers():
     verilog = """module chain(input aclk, input [15:0] a, output reg [15:0] total);
       reg [15:0] term;

@@ -9,6 +9,7 @@ from nomajd.sim.benchmarks.tables import END, START
 from nomajd.sim.benchmarks.timing import Latency, Timing
 
 
+@pytest.mark.slow
 def test_the_benchmark_updates_its_rows_and_keeps_the_rest(cli, tmp_path):
     page, data = tmp_path / "page.md", tmp_path / "page.json"
     page.write_text(f"Before\n{START}\nstale\n{END}\nAfter\n")

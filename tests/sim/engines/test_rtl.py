@@ -69,6 +69,7 @@ def test_engine_gives_the_models_arrays_and_cycles():
     np.testing.assert_equal(hardware, model)
 
 
+@pytest.mark.slow
 def test_hardest_frames_come_near_the_worst_case_and_never_pass_it():
     """Every pattern is tried, and a wide output lets most of them through the filter."""
     keys = {"code.name": "ebch_16_7", "decoder.order": 4, "decoder.max_teps": 90, **UNENDING}

@@ -171,6 +171,7 @@ def test_a_workers_error_reaches_the_caller():
         total(refuse, 2)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_and_survives_a_lost_worker(tmp_path, cli, monkeypatch):
     sweep = ["simulate", "tiny", "--snr", "5,20", "--receiver", "jd,sic", "--json"]
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
