@@ -71,6 +71,7 @@ def test_a_receiver_of_the_longest_code_equals_the_model():
     assert run.response.status["teps"].max() > design.code.k + 1
 
 
+@pytest.mark.slow
 def test_a_right_guess_saves_the_time_of_sorting():
     design = load_design("tiny", DESIGNS["wide maxlog"])
     r = np.full((2, 15), 0.5 + 0.5j)
@@ -91,6 +92,7 @@ def test_the_regression_reaches_and_resets_every_situation():
     assert result.coverage["shortcut.taken"] > 0 < result.coverage["shortcut.refused"]
 
 
+@pytest.mark.slow
 def test_back_to_back_gives_the_interval_and_the_same_results(cli, tmp_path):
     design = load_design("tiny", DESIGNS["pic"])
     frames = sample_frames(design, 200, snr_db=20, channel=Channel(power_ratio=1))
