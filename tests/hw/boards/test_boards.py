@@ -96,9 +96,11 @@ def test_the_pll_reaches_each_clock_or_names_one_that_it_does(name):
         assert vco / pll.post_divider == pytest.approx(mhz, rel=0.01)
 
 
-@pytest.mark.parametrize("example", ["icebreaker", "ecpix5", "small_receiver"])
-def test_the_examples_load(cli, example):
-    assert cli("info", TESTS.parent / "examples" / f"{example}.toml", "--json").json()["n"] >= 8
+@pytest.mark.parametrize(
+    ("example", "n"), [("icebreaker", 16), ("ecpix5", 16), ("small_receiver", 8)]
+)
+def test_the_examples_load(cli, example, n):
+    assert cli("info", TESTS.parent / "examples" / f"{example}.toml", "--json").json()["n"] == n
 
 
 @pytest.mark.slow
