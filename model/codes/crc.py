@@ -31,10 +31,15 @@ class Crc:
         return self.polynomial.bit_length() - 1
 
     @property
-    def key(self) -> str | tuple[int, int]:
+    def numbers(self) -> tuple[int, ...]:
+        """All that defines it, as `code.crc` and a design's digest list it."""
+        return self.polynomial, self.start
+
+    @property
+    def key(self) -> str | tuple[int, ...]:
         """The value of `code.crc` that stands for it."""
         names = (name for name, polynomial in NAMED.items() if self == Crc(polynomial))
-        return next(names, (self.polynomial, self.start))
+        return next(names, self.numbers)
 
     def _shifted(self, register: int, steps: int) -> Bits:
         for _ in range(steps):

@@ -155,7 +155,7 @@ class Design:
             if getattr(getattr(self, section), key) == SECTIONS[section].model_fields[key].default:
                 del values[section][key]
         if self.crc:
-            values["crc"] = [self.crc.polynomial, self.crc.start]
+            values["crc"] = self.crc.numbers
         values["name"] = self.name
         values["code"] = [self.code.name, self.code.n, self.code.generator.tobytes().hex()]
         values["interleavers"] = self.interleavers.tolist()
