@@ -59,7 +59,7 @@ event.register("numba:compile", _Announcer())
 
 @cache
 def _cache_folder(package: Path) -> str:
-    names = ("jit.py", "switch.py", "outcomes.py", "design/detectors.py")
+    names = ("jit.py", "switch.py", "outcomes.py", "schedule.py", "design/detectors.py")
     shared = (Path(__file__).parent / name for name in names)
     key = digest(source_digest(package), *(file.read_text(encoding="utf-8") for file in shared))
     return str(cache_dir("numba") / key)
@@ -79,7 +79,7 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 def compiled(function: Function) -> Function:
-    """Compile and cache. Callees must be in the same folder, or in this file."""
+    """Compile and cache. Callees must be in the same folder, or named in `_cache_folder`."""
     return _compile(function)
 
 

@@ -11,7 +11,7 @@ from amaranth.lib.data import StructLayout, View
 
 from nomajd.cocotb_tests.formal.ledger import (
     FRAME_BITS,
-    SLOTS,
+    SEATS,
     USERS,
     Ledger,
     demand,
@@ -71,9 +71,9 @@ class InductiveLedger(Ledger):
         words = (self._probe(f"{path}.storage[{at}]", layout.size) for at in range(depth))
         return [((at - head)[: len(head)] < level, layout(word)) for at, word in enumerate(words)]
 
-    def _slots(self, older: Value, newer: Value) -> Value:
+    def _seats(self, older: Value, newer: Value) -> Value:
         """Those of the frames from `older` to the one before `newer`."""
-        return Cat((older[0] != slot) < frames_between(older, newer) for slot in range(SLOTS))
+        return Cat((older[0] != seat) < frames_between(older, newer) for seat in range(SEATS))
 
     def _is_in_one(self, present: Value, places: list[Value]) -> None:
         """Each bit that is `present` is in exactly one of the places, and the others in none."""
@@ -85,25 +85,25 @@ class InductiveLedger(Ledger):
 
     def _count_frames(self) -> None:
         loaded, admitted, released = self.loaded, self._admitted, self._released
-        occupied, frames = frames_between(released, loaded), range(SLOTS + 1)
-        inside, waiting = self._slots(released, loaded), self._slots(admitted, loaded)
+        occupied, frames = frames_between(released, loaded), range(SEATS + 1)
+        inside, waiting = self._seats(released, loaded), self._seats(admitted, loaded)
         self._hold(
             _ALWAYS,
-            occupied <= SLOTS,
+            occupied <= SEATS,
             frames_between(admitted, loaded) <= occupied,
             self._probe("passes.occupied", frames) == occupied,
             self._probe("passes.unfinished", frames) == sum(self.unfinished & ~waiting),
             self._probe("passes.loading") == loaded[0],
             self._probe("passes.admitting") == admitted[0],
             self._probe("report.oldest") == released[0],
-            self._probe("report.finished", SLOTS) == inside ^ self.unfinished,
+            self._probe("report.finished", SEATS) == inside ^ self.unfinished,
             ~(self.unfinished & ~inside).any(),
             ~(waiting & ~self.unfinished).any(),
             ~(self.begun & (waiting | ~self.unfinished)).any(),
         )
-        for slot in range(SLOTS):
+        for seat in range(SEATS):
             self._hold(
-                waiting[slot], self._probe(f"passes.limits[{slot}]", self.shapes.passes) != 0
+                waiting[seat], self._probe(f"passes.limits[{seat}]", self.shapes.passes) != 0
             )
 
     def _count_samples(self) -> None:
@@ -113,25 +113,25 @@ class InductiveLedger(Ledger):
         follows = running & beat.ticket.is_first
         unread = waiting * beats + Mux(follows, beats - beat.position, 0) - (beats - front.taken)
         # The sequencer's own count has no name to probe. The solver finds that this one equals it.
-        primed = self._count(front.primed, range(SLOTS + 1), self._probe("passes.admits"))
+        primed = self._count(front.primed, range(SEATS + 1), self._probe("passes.admits"))
         self._hold(
             _ALWAYS,
             front.taken <= beats,
             primed + front.unprimed == waiting,
-            self._probe("passes.whole", range(-1, SLOTS + 1)) + receiving == waiting,
-            self._probe("passes.backlog", range(SLOTS * beats + 2)) == unread,
+            self._probe("passes.whole", range(-1, SEATS + 1)) + receiving == waiting,
+            self._probe("passes.backlog", range(SEATS * beats + 2)) == unread,
             self._probe("passes.idle") == ~running,
             beat.position < beats,
             beat.first == (beat.position == 0),
             beat.last == (beat.position == beats - 1),
             running | beat.first,
         )
-        is_alone = self.unfinished == one_hot(beat.ticket.slot, SLOTS)
+        is_alone = self.unfinished == one_hot(beat.ticket.seat, SEATS)
         self._hold(receiving & (waiting == 0), follows, is_alone)
-        self._hold(follows, beat.ticket.slot != self._admitted[0])
+        self._hold(follows, beat.ticket.seat != self._admitted[0])
 
     def _wanted(self) -> Value:
-        """The jobs of each slot's latest pass."""
+        """The jobs of each seat's latest pass."""
         return Cat(Mux(ticket.decodes, ticket.active, 0) for ticket in self.detector.tickets)
 
     def _before_the_queue(self) -> list[Value]:
@@ -139,12 +139,12 @@ class InductiveLedger(Ledger):
         if not shapes.has_shortcut:
             wait = detection_latency(shapes.design) + EARLIEST_START - DISPATCH_LATENCY
             return self._history(self.asked, wait)[1:]
-        wanted, slot = self._wanted(), screened.ticket.slot
+        wanted, seat = self._wanted(), screened.ticket.seat
         later = Cat(detector.turns[:user].any() for user in range(USERS))
         return [
             wanted & Cat(bit.replicate(USERS) for bit in detector.unannounced),
-            wanted & job_mask(shapes, _ALWAYS, slot, later),
-            *self._history(job_mask(shapes, _ALWAYS, slot, screened.user), COLLECTOR_LATENCY - 1),
+            wanted & job_mask(shapes, _ALWAYS, seat, later),
+            *self._history(job_mask(shapes, _ALWAYS, seat, screened.user), COLLECTOR_LATENCY - 1),
             Mux(self.block.record.payload.source.any(), 0, self.settled),
         ]
 
@@ -152,13 +152,13 @@ class InductiveLedger(Ledger):
         """Each job is in one place. Gives those whose verdict is in the collector."""
         shapes = self.shapes
         places = [*self._before_the_queue(), self.started]
-        depth = SLOTS * (USERS if shapes.has_shortcut else 1)
+        depth = SEATS * (USERS if shapes.has_shortcut else 1)
         for counts, job in self._queue("dispatcher.queue", shapes.job, depth):
-            is_whole = job.users == Array(self.detector.tickets)[job.slot].active
-            self._hold(counts, job.users.any(), is_single(job.users) if depth > SLOTS else is_whole)
-            places.append(job_mask(shapes, counts, job.slot, job.users))
+            is_whole = job.users == Array(self.detector.tickets)[job.seat].active
+            self._hold(counts, job.users.any(), is_single(job.users) if depth > SEATS else is_whole)
+            places.append(job_mask(shapes, counts, job.seat, job.users))
         pending = self._probe("dispatcher.pending", USERS)
-        places.append(job_mask(shapes, _ALWAYS, self._probe("dispatcher.slot"), pending))
+        places.append(job_mask(shapes, _ALWAYS, self._probe("dispatcher.seat"), pending))
         self._is_in_one(self.unplaced, places)
 
         is_open, answered = self._probe("dispatcher.is_open", shapes.decoders), Const(0)
@@ -166,12 +166,12 @@ class InductiveLedger(Ledger):
             self._hold(_ALWAYS, is_open[index] + decoder.start == decoder.is_open)
             self._hold(decoder.asks, decoder.ready.any())
             answered |= job_mask(
-                shapes, decoder.granted, decoder.verdict.slot, decoder.verdict.user
+                shapes, decoder.granted, decoder.verdict.seat, decoder.verdict.user
             )
         collected = self._history(answered, COLLECTOR_LATENCY)[1:]
         held = (decoder.held for decoder in self.pool)
         self._is_in_one(self.unsettled, [self.unplaced, *held, *collected])
-        return Cat(Cat(jobs[job] for jobs in collected).any() for job in range(SLOTS * USERS))
+        return Cat(Cat(jobs[job] for jobs in collected).any() for job in range(SEATS * USERS))
 
     def _is_sound(self, ticket: View) -> Value:
         may_rest = (ticket.left > 1) & ~ticket.decoded
@@ -179,74 +179,74 @@ class InductiveLedger(Ledger):
         return (ticket.left != 0) & (ticket.decodes | may_rest) & has_users
 
     def _waiting_ticket(self, counts: Value, ticket: View) -> Value:
-        """Its slot as a mask. It follows from that slot's latest one."""
-        earlier = Array(self.detector.tickets)[ticket.slot]
-        begun = self.begun.bit_select(ticket.slot, 1)
+        """Its seat as a mask. It follows from that seat's latest one."""
+        earlier = Array(self.detector.tickets)[ticket.seat]
+        begun = self.begun.bit_select(ticket.seat, 1)
         self._hold(counts, self._is_sound(ticket), ticket.is_first == ~begun)
         self._hold(counts, ticket.decoded == begun & earlier.decodes)
         self._hold(counts & begun, ticket.left + 1 == earlier.left)
-        return Mux(counts, one_hot(ticket.slot, SLOTS), 0)
+        return Mux(counts, one_hot(ticket.seat, SEATS), 0)
 
     def _trace_tickets(self, collected: Value) -> None:
         """Each frame that was admitted and has not ended has its ticket in one place."""
         control, shapes, detector = self.block, self.shapes, self.detector
         beat, running, judge = control.beat.payload, self._probe("passes.running"), control.judge
         again = [(judge.again.valid, judge.again.payload)]
-        again += self._queue("passes.again", shapes.ticket, SLOTS)
+        again += self._queue("passes.again", shapes.ticket, SEATS)
         for counts, ticket in again:
             self._hold(counts, ~ticket.is_first)
 
-        def slots(valid: Value, slot: Value) -> Value:
-            return Mux(valid, one_hot(slot, SLOTS), 0)
+        def seats(valid: Value, seat: Value) -> Value:
+            return Mux(valid, one_hot(seat, SEATS), 0)
 
-        opens = slots(detector.screened.opens, detector.screened.ticket.slot)
-        opening, tallied = self._history(opens, COLLECTOR_LATENCY - 1), Signal(SLOTS)
-        closed = slots(judge.closed.valid, judge.closed.payload.ticket.slot)
+        opens = seats(detector.screened.opens, detector.screened.ticket.seat)
+        opening, tallied = self._history(opens, COLLECTOR_LATENCY - 1), Signal(SEATS)
+        closed = seats(judge.closed.valid, judge.closed.payload.ticket.seat)
         self._m.d.sync += tallied.eq(tallied & ~closed | opening[-1])
-        ending = slots(judge.ending.valid, judge.ending.payload.slot)
+        ending = seats(judge.ending.valid, judge.ending.payload.seat)
         under_way = [detector.unannounced, *opening, tallied, ending]
         queued = [
             self._waiting_ticket(*each) for each in [(running & beat.first, beat.ticket), *again]
         ]
-        admitted = self.unfinished & ~self._slots(self._admitted, self.loaded)
+        admitted = self.unfinished & ~self._seats(self._admitted, self.loaded)
         self._is_in_one(admitted, [*under_way, *queued])
         self._hold(_ALWAYS, *(~(place & ~self.begun).any() for place in under_way))
-        self._hold(_ALWAYS, detector.issuing == slots(running & ~beat.first, beat.ticket.slot))
+        self._hold(_ALWAYS, detector.issuing == seats(running & ~beat.first, beat.ticket.seat))
 
-        for slot, ticket in enumerate(detector.tickets):
+        for seat, ticket in enumerate(detector.tickets):
             wanted, unsettled, settled, recorded, answered = (
-                jobs.word_select(slot, USERS)
+                jobs.word_select(seat, USERS)
                 for jobs in (self._wanted(), self.unsettled, self.settled, self.recorded, collected)
             )
-            begun, unseen = self.begun[slot], detector.unseen[slot]
-            untallied = Cat(place[slot] for place in (detector.unannounced, *opening)).any()
-            tally = shapes.tally(self._probe(f"collector.tallies[{slot}]", shapes.tally.size))
-            stored = self._probe(f"collector.tickets[{slot}]", shapes.ticket.size)
+            begun, unseen = self.begun[seat], detector.unseen[seat]
+            untallied = Cat(place[seat] for place in (detector.unannounced, *opening)).any()
+            tally = shapes.tally(self._probe(f"collector.tallies[{seat}]", shapes.tally.size))
+            stored = self._probe(f"collector.tickets[{seat}]", shapes.ticket.size)
             self._hold(
-                begun, ticket.slot == slot, self._is_sound(ticket), ~(unsettled & ~wanted).any()
+                begun, ticket.seat == seat, self._is_sound(ticket), ~(unsettled & ~wanted).any()
             )
             self._hold(begun & ticket.is_first, ~ticket.decoded)
             self._hold(begun & ticket.decodes, (recorded | unsettled).all())
             self._hold(begun & ~ticket.decodes & ~(ticket.is_first & untallied), tally.sure == 0)
-            self._hold(detector.issuing[slot], begun, beat.ticket == ticket)
-            self._hold(detector.issuing[slot] & shapes.has_shortcut, detector.unannounced[slot])
+            self._hold(detector.issuing[seat], begun, beat.ticket == ticket)
+            self._hold(detector.issuing[seat] & shapes.has_shortcut, detector.unannounced[seat])
             self._hold(unseen, ~answered.any())
             self._hold(unseen | untallied, unsettled == wanted)
-            self._hold(~untallied & ~tallied[slot], ~unsettled.any())
-            self._hold(tallied[slot], stored == ticket.as_value())
-            self._hold(tallied[slot], tally.awaited == unsettled & ~settled)
-            self._hold(tallied[slot], closed[slot] == (tally.awaited == 0))
+            self._hold(~untallied & ~tallied[seat], ~unsettled.any())
+            self._hold(tallied[seat], stored == ticket.as_value())
+            self._hold(tallied[seat], tally.awaited == unsettled & ~settled)
+            self._hold(tallied[seat], closed[seat] == (tally.awaited == 0))
 
     def _trace_results(self) -> None:
         """What the report holds, and what is on its way out, is what the ledger has."""
         shapes, control = self.shapes, self.block
-        finished, released = self._probe("report.finished", SLOTS), control.report.released
-        for slot in range(SLOTS):
-            frame, recorded = self.frame_in(slot), self.recorded.word_select(slot, USERS)
-            self._hold(finished[slot], recorded.all())
+        finished, released = self._probe("report.finished", SEATS), control.report.released
+        for seat in range(SEATS):
+            frame, recorded = self.frame_in(seat), self.recorded.word_select(seat, USERS)
+            self._hold(finished[seat], recorded.all())
             for user in range(USERS):
-                codeword = self._probe(f"report.codewords[{slot * USERS + user}]", shapes.n)
-                confidence = self._probe(f"report.confidence{user}[{slot}]", shapes.confidence)
+                codeword = self._probe(f"report.codewords[{seat * USERS + user}]", shapes.n)
+                confidence = self._probe(f"report.confidence{user}[{seat}]", shapes.confidence)
                 self._hold(recorded[user], codeword[0] == self.dout.marks_of(frame)[user])
                 self._hold(recorded[user], confidence[0] == self.status.marks_of(frame)[user])
 

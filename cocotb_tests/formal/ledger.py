@@ -17,9 +17,9 @@ from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.tops import ports
 from nomajd.model.design import Design
 
-SLOTS = USERS = 2
-FRAME_BITS = 3  # frames are numbered modulo 8; the lowest bit is the slot
-_MOST_INSIDE = 4  # two can still be leaving when their slots are taken again
+SEATS = USERS = 2
+FRAME_BITS = 3  # frames are numbered modulo 8; the lowest bit is the seat
+_MOST_INSIDE = 4  # two can still be leaving when their seats are taken again
 
 
 def demand(m: Module, claim: str, when: Value, *conditions: Value) -> None:
@@ -60,8 +60,8 @@ class Ledger(Checker):
 
     def __init__(self, design: Design) -> None:
         self.shapes = shapes = ReceiverShapes(design)
-        if (shapes.slots, shapes.users) != (SLOTS, USERS):
-            raise ValueError(f"the ledger is for {SLOTS} slots and {USERS} users")
+        if (shapes.seats, shapes.users) != (SEATS, USERS):
+            raise ValueError(f"the ledger is for {SEATS} seats and {USERS} users")
         self.front, self.detector = AnyFrontEnd(shapes), AnyDetector(shapes)
         self.pool = [AnyDecoder(shapes) for _ in range(shapes.decoders)]
         self._stand_ins: list[wiring.Component] = [self.front, self.detector, *self.pool]
@@ -70,17 +70,17 @@ class Ledger(Checker):
         super().__init__(control, [each.whim.as_value() for each in self._stand_ins])
 
         self.loaded = Signal(FRAME_BITS)
-        # By slot: its frame has not ended; and it has had a pass.
-        self.unfinished, self.begun = Signal(SLOTS), Signal(SLOTS)
+        # By seat: its frame has not ended; and it has had a pass.
+        self.unfinished, self.begun = Signal(SEATS), Signal(SEATS)
         # By job: this pass owes it a decoder; owes it a record; the frame has had a record of it.
-        self.unplaced, self.unsettled, self.recorded = (Signal(SLOTS * USERS) for _ in range(3))
+        self.unplaced, self.unsettled, self.recorded = (Signal(SEATS * USERS) for _ in range(3))
         # The jobs that in this clock fall due, go to a decoder, and have their record.
-        self.asked, self.started, self.settled = (Signal(SLOTS * USERS) for _ in range(3))
+        self.asked, self.started, self.settled = (Signal(SEATS * USERS) for _ in range(3))
         self.dout, self.status, self.next_user = Outlet(), Outlet(), Signal(range(USERS))
 
-    def frame_in(self, slot: Value | int) -> Value:
-        """The number of the last frame that was loaded into a slot."""
-        return (self.loaded - 1 - (self.loaded[0] == slot))[:FRAME_BITS]
+    def frame_in(self, seat: Value | int) -> Value:
+        """The number of the last frame that was loaded into a seat."""
+        return (self.loaded - 1 - (self.loaded[0] == seat))[:FRAME_BITS]
 
     def check(self, m: Module) -> None:
         self._surround(m)
@@ -100,13 +100,13 @@ class Ledger(Checker):
         control.employ(m, self.pool)
         m.d.comb += [decoder.unseen.eq(detector.unseen) for decoder in self.pool]
 
-    def _is_at_rest(self, slot: Value) -> Value:
-        """Whether the slot's frame is unfinished, with neither a pass nor a job under way."""
-        jobs = self.unsettled.word_select(slot, USERS)
-        return (self.unfinished & ~self.detector.unseen).bit_select(slot, 1) & ~jobs.any()
+    def _is_at_rest(self, seat: Value) -> Value:
+        """Whether the seat's frame is unfinished, with neither a pass nor a job under way."""
+        jobs = self.unsettled.word_select(seat, USERS)
+        return (self.unfinished & ~self.detector.unseen).bit_select(seat, 1) & ~jobs.any()
 
     def _check_passes(self, m: Module) -> None:
-        """A frame has its slot to itself, a countdown of passes one at a time, and one ending."""
+        """A frame has its seat to itself, a countdown of passes one at a time, and one ending."""
         control, tickets = self.block, Array(self.detector.tickets)
         unfinished, begun, free = Array(self.unfinished), Array(self.begun), self.loaded[0]
         demand(m, "passes", control.load, ~unfinished[free])
@@ -114,20 +114,20 @@ class Ledger(Checker):
             m.d.sync += [unfinished[free].eq(1), self.loaded.eq(self.loaded + 1)]
 
         beat, ticket = control.beat.payload, control.beat.payload.ticket
-        starts, earlier = control.beat.valid & beat.first, tickets[ticket.slot]
-        demand(m, "passes", starts, self._is_at_rest(ticket.slot), ticket.left != 0)
-        demand(m, "passes", starts, ticket.is_first == ~begun[ticket.slot])
+        starts, earlier = control.beat.valid & beat.first, tickets[ticket.seat]
+        demand(m, "passes", starts, self._is_at_rest(ticket.seat), ticket.left != 0)
+        demand(m, "passes", starts, ticket.is_first == ~begun[ticket.seat])
         demand(m, "passes", starts & ~ticket.is_first, ticket.left + 1 == earlier.left)
-        is_newest = ticket.slot != free
+        is_newest = ticket.seat != free
         demand(m, "passes", control.beat.valid & is_newest, beat.position < self.front.taken)
         with m.If(starts):
-            m.d.sync += begun[ticket.slot].eq(1)
+            m.d.sync += begun[ticket.seat].eq(1)
 
-        ends, slot = control.judge.ending.valid, control.judge.ending.payload.slot
-        has_verdicts = self.recorded.word_select(slot, USERS).all()
-        demand(m, "passes", ends, self._is_at_rest(slot), has_verdicts)
+        ends, seat = control.judge.ending.valid, control.judge.ending.payload.seat
+        has_verdicts = self.recorded.word_select(seat, USERS).all()
+        demand(m, "passes", ends, self._is_at_rest(seat), has_verdicts)
         with m.If(ends):
-            m.d.sync += [unfinished[slot].eq(0), begun[slot].eq(0)]
+            m.d.sync += [unfinished[seat].eq(0), begun[seat].eq(0)]
 
     def _check_jobs(self, m: Module) -> None:
         """Each active user of a decoding pass goes to one decoder or the shortcut: one record."""
@@ -136,9 +136,9 @@ class Ledger(Checker):
         asked, started, settled = self.asked, self.started, self.settled
         decodes = control.beat.valid & control.beat.payload.first & ticket.decodes
         m.d.comb += [
-            asked.eq(job_mask(shapes, decodes, ticket.slot, ticket.active)),
-            started.eq(job_mask(shapes, control.start.any(), task.slot, task.users)),
-            settled.eq(job_mask(shapes, control.record.valid, record.slot, record.user)),
+            asked.eq(job_mask(shapes, decodes, ticket.seat, ticket.active)),
+            started.eq(job_mask(shapes, control.start.any(), task.seat, task.users)),
+            settled.eq(job_mask(shapes, control.record.valid, record.seat, record.user)),
         ]
         cut_short = Mux(record.source.any(), 0, settled)
         renewed = job_mask(shapes, control.load, self.loaded[0], Const(-1, USERS))
@@ -157,7 +157,7 @@ class Ledger(Checker):
             demand(m, "jobs", decoder.granted, decoder.asks)
 
         # Interleaving keeps a codeword's parity.
-        gists = [Cat(v.slot, v.user, v.codeword.xor()) for v in (record, *control.verdicts)]
+        gists = [Cat(v.seat, v.user, v.codeword.xor()) for v in (record, *control.verdicts)]
         source = delay(m, "source", control.granted, COLLECTOR_LATENCY, resets=True)
         gist = delay(m, "gist", select_hot(control.granted, gists[1:]), COLLECTOR_LATENCY)
         demand(m, "jobs", control.record.valid, record.source == source)
@@ -182,7 +182,7 @@ class Ledger(Checker):
     def _follow(self, m: Module, outlet: Outlet, valid: Value, leaves: Value, mark: Value) -> None:
         control, record, turn = self.block, self.block.record.payload, outlet.turn
         with m.If(control.record.valid):
-            marks = outlet.marks_of(self.frame_in(record.slot))
+            marks = outlet.marks_of(self.frame_in(record.seat))
             m.d.sync += marks.bit_select(encode(record.user), 1).eq(mark)
         with m.If(valid & leaves):
             m.d.sync += turn.eq(turn + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from amaranth.back import rtlil
 
 from nomajd.cocotb_tests.formal.invariants import InductiveLedger
-from nomajd.cocotb_tests.formal.ledger import SLOTS, patience
+from nomajd.cocotb_tests.formal.ledger import SEATS, patience
 from nomajd.cocotb_tests.formal.properties import Checker, Reduces, Sorts, StreamRules
 from nomajd.cocotb_tests.formal.solver import Model
 from nomajd.hw.receiver.layouts import ReceiverShapes
@@ -35,7 +35,7 @@ _CONTROLLED = {
     "receiver.algorithm": "maxlog",
     "receiver.max_iterations": 3,
     **{f"receiver.{name}": True for name in ("switch", "adaptive", "skip_sure")},
-    "hardware.frames": SLOTS,
+    "hardware.frames": SEATS,
     "hardware.decoders": 2,
 }
 

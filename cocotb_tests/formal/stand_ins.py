@@ -14,9 +14,9 @@ from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.screen import screened_signature
 
 
-def job_mask(shapes: ReceiverShapes, valid: Value, slot: Value, users: Value) -> Value:
-    """A set of jobs: a mask of users for each slot. It is empty unless `valid`."""
-    return Cat(Mux(valid & (slot == each), users, 0) for each in range(shapes.slots))
+def job_mask(shapes: ReceiverShapes, valid: Value, seat: Value, users: Value) -> Value:
+    """A set of jobs: a mask of users for each seat. It is empty unless `valid`."""
+    return Cat(Mux(valid & (seat == each), users, 0) for each in range(shapes.seats))
 
 
 class AnyFrontEnd(wiring.Component):
@@ -54,8 +54,8 @@ class AnyFrontEnd(wiring.Component):
 class AnyDetector(wiring.Component):
     """Detector and screen, of any latency. It announces the passes under way in any order.
 
-    Without the shortcut it may do so from their first beat on. `tickets` has each slot's latest,
-    and `unseen` the slots whose pass is still `issuing` or `unannounced`.
+    Without the shortcut it may do so from their first beat on. `tickets` has each seat's latest,
+    and `unseen` the seats whose pass is still `issuing` or `unannounced`.
     """
 
     def __init__(self, shapes: ReceiverShapes) -> None:
@@ -63,11 +63,11 @@ class AnyDetector(wiring.Component):
         data = {"hard": shapes.n, "good": 1, "trusted": 1, "confidence": shapes.confidence}
         super().__init__(
             {
-                "whim": In(StructLayout({"announces": 1, "slot": shapes.slot, **data})),
+                "whim": In(StructLayout({"announces": 1, "seat": shapes.seat, **data})),
                 "beat": In(strobed(shapes.beat)),
                 "screened": Out(screened_signature(shapes)),
-                "tickets": Out(shapes.ticket).array(shapes.slots),
-                **dict.fromkeys(("issuing", "unannounced", "unseen"), Out(shapes.slots)),
+                "tickets": Out(shapes.ticket).array(shapes.seats),
+                **dict.fromkeys(("issuing", "unannounced", "unseen"), Out(shapes.seats)),
                 "turns": Out(shapes.users if shapes.has_shortcut else 1),
                 "owes": Out(1),
             }
@@ -76,26 +76,26 @@ class AnyDetector(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, shapes, whim, out = Module(), self._shapes, self.whim, self.screened
         beat, tickets = self.beat.payload, Array(self.tickets)
-        issued = Mux(self.beat.valid, one_hot(beat.ticket.slot, shapes.slots), 0)
+        issued = Mux(self.beat.valid, one_hot(beat.ticket.seat, shapes.seats), 0)
         with m.If(self.beat.valid & beat.first):
-            m.d.sync += tickets[beat.ticket.slot].eq(beat.ticket)
+            m.d.sync += tickets[beat.ticket.seat].eq(beat.ticket)
 
         issuing, turns = self.issuing, self.turns
         ready = self.unannounced & ~issuing if shapes.has_shortcut else self.unannounced
-        announces = whim.announces & ready.bit_select(whim.slot, 1) & ~turns[:-1].any()
-        announced = Mux(announces, one_hot(whim.slot, shapes.slots), 0)
-        slot = Signal(shapes.slot)
+        announces = whim.announces & ready.bit_select(whim.seat, 1) & ~turns[:-1].any()
+        announced = Mux(announces, one_hot(whim.seat, shapes.seats), 0)
+        seat = Signal(shapes.seat)
         m.d.sync += [
             issuing.eq(Mux(beat.last, issuing & ~issued, issuing | issued)),
             self.unannounced.eq(self.unannounced & ~announced | Mux(beat.first, issued, 0)),
             turns.eq(Cat(announces, turns)),
-            slot.eq(Mux(announces, whim.slot, slot)),
+            seat.eq(Mux(announces, whim.seat, seat)),
         ]
         m.d.comb += [
             out.coming.eq(announces | turns[:-1].any()),
             out.opens.eq(turns[0]),
             out.busy.eq(turns.any()),
-            out.ticket.eq(tickets[slot]),
+            out.ticket.eq(tickets[seat]),
             out.hard.eq(Mux(out.user.any(), whim.hard, 0)),
             *(getattr(out, name).eq(whim[name]) for name in ("good", "trusted", "confidence")),
             self.unseen.eq(self.unannounced | issuing),
@@ -109,16 +109,16 @@ class AnyDetector(wiring.Component):
 class AnyDecoder(wiring.Component):
     """Holds any number of jobs, and gives any verdict on them in any order.
 
-    A verdict needs all of its pass's LLRs, so the jobs of slots in `unseen` are not `ready`.
+    A verdict needs all of its pass's LLRs, so the jobs of seats in `unseen` are not `ready`.
     """
 
     def __init__(self, shapes: ReceiverShapes) -> None:
-        self._shapes, jobs = shapes, shapes.slots * shapes.users
+        self._shapes, jobs = shapes, shapes.seats * shapes.users
         whim = {"opens": 1, "asks": 1, "jobs": jobs, "verdict": shapes.verdict}
         super().__init__(
             {
                 "whim": In(StructLayout(whim)),
-                "unseen": In(shapes.slots),
+                "unseen": In(shapes.seats),
                 "start": In(1),
                 "task": In(shapes.job),
                 "granted": In(1),
@@ -135,10 +135,10 @@ class AnyDecoder(wiring.Component):
         m.d.comb += ready.eq(self.held & ~Cat(bit.replicate(shapes.users) for bit in self.unseen))
         chosen = lowest_set(Mux((ready & whim.jobs).any(), ready & whim.jobs, ready))
         m.d.comb += self.verdict.eq(whim.verdict)
-        for slot in range(shapes.slots):
-            with m.If(self.granted & (user := chosen.word_select(slot, shapes.users)).any()):
-                m.d.comb += [self.verdict.slot.eq(slot), self.verdict.user.eq(user)]
-        taken = job_mask(shapes, self.start, self.task.slot, self.task.users)
+        for seat in range(shapes.seats):
+            with m.If(self.granted & (user := chosen.word_select(seat, shapes.users)).any()):
+                m.d.comb += [self.verdict.seat.eq(seat), self.verdict.user.eq(user)]
+        taken = job_mask(shapes, self.start, self.task.seat, self.task.users)
         answered = Mux(self.granted, chosen, 0)
         m.d.sync += [
             self.held.eq(self.held & ~answered | taken),

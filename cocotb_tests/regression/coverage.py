@@ -18,10 +18,10 @@ from nomajd.model.design.air import channel_generators
 from nomajd.model.design.detectors import DETECTORS
 from nomajd.model.fixed.arithmetic import SATURATED, SIGNALS, SOFT
 from nomajd.model.fixed.blocks import reduce_columns, sorted_positions
+from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.fixed.engine import FixedEngine, new_probe
-from nomajd.model.fixed.receiver import good_enough
-from nomajd.model.fixed.schedule import schedule
 from nomajd.model.outcomes import Saturation, SearchEnd, Stop
+from nomajd.model.schedule import good_enough, word_schedule
 
 Bins = dict[str, int]
 
@@ -79,7 +79,7 @@ def first_decoded_llrs(model: FixedEngine, request: Request) -> NDArray:
     design, channel = model.design, channel_words(model.design, request)
     if design.receiver.pilots:
         model.receive_words(channel)  # leaves what the detector was told in `channel`
-    plan, limits = schedule(design), request.ctrl["iteration_limit"][:, 0, 0]
+    plan, limits = word_schedule(design), request.ctrl["iteration_limit"][:, 0, 0]
     last = np.where(limits > 0, np.minimum(limits, plan.max_passes), plan.max_passes)
     llr = np.zeros((len(last), design.receiver.users, design.code.n), np.int64)
     seen, good, never = llr.copy(), np.zeros(len(last), bool), np.zeros(len(last), bool)
@@ -90,7 +90,7 @@ def first_decoded_llrs(model: FixedEngine, request: Request) -> NDArray:
         llr = model.detect_words(channel, llr, llr, llr[..., 0], never, smooths)
         seen[waiting & decodes] = llr[waiting & decodes]
         waiting &= ~decodes
-        good = np.array([plan.adaptive and good_enough(plan, frame) for frame in llr])
+        good = np.array([good_enough(plan, frame) for frame in llr])
     return seen
 
 
@@ -100,10 +100,10 @@ def _decoder_bins(design: Design, llr: NDArray, generator: NDArray, search: Word
 
 
 def _receiver_bins(design: Design, request: Request, status: Words) -> Bins:
-    plan, limits, reason = schedule(design), request.ctrl["iteration_limit"], status["reason"]
+    plan, limits, reason = word_schedule(design), request.ctrl["iteration_limit"], status["reason"]
     stops = design.decoder.stop_probability < 1 and (plan.early_stop or plan.skip_sure)
     repeats, cut = plan.max_passes > 1, (limits > 0) & (limits < plan.max_passes)
-    shortcuts = len(plan.shortcut_confidence) > 0
+    shortcuts = len(decoder_constants(design).shortcut_confidence) > 0
     bins = Counter(
         _counts(
             {

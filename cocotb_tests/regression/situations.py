@@ -30,7 +30,7 @@ def _any(path: str) -> Sign:
 
 def situations(shapes: "ReceiverShapes") -> dict[str, tuple[Sign, ...]]:
     """Each one that the design can reach, with the signs that hold together in it."""
-    frames, users = shapes.slots, shapes.users
+    frames, users = shapes.seats, shapes.users
     full = Sign("control.passes.occupied", frames)
     found = {
         "detecting": (_any("control.passes.running"),),

@@ -17,8 +17,8 @@ from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.fixed.decoder import FAR
 from nomajd.model.fixed.detector_state import detector_constants
 from nomajd.model.fixed.estimator import estimator_constants
-from nomajd.model.fixed.schedule import schedule
 from nomajd.model.outcomes import Framing, Saturation, SearchEnd, Stop
+from nomajd.model.schedule import word_schedule
 
 CPP_TOPS = ("receiver", "decoder")
 # The receiver's fields that are arrays even with one item, so that callers suit any design.
@@ -94,7 +94,7 @@ def model_header(design: Design) -> str:
     True
     """
     decoder, detector = decoder_constants(design), detector_constants(design)
-    plan, estimator = schedule(design), estimator_constants(design)
+    plan, estimator = word_schedule(design), estimator_constants(design)
     scalars = _scalars(
         {"Decoder": decoder, "Detector": detector, "Schedule": plan, "Estimator": estimator}
     )
@@ -113,7 +113,7 @@ def model_header(design: Design) -> str:
         estimator=estimator,
         far=FAR,
         smooths=plan.smooths_quiet or plan.smooths_decoding,
-        has_shortcut=len(plan.shortcut_confidence) > 0,
+        has_shortcut=len(decoder.shortcut_confidence) > 0,
         generator=pack_rows(design.code.generator),
         recovery=pack_rows(design.code.recovery),
         channel_generators=np.stack([pack_rows(each) for each in channel_generators(design)]),

@@ -27,8 +27,8 @@ def _soft_output(design: Design, fabric: Fabric) -> Terms:
     )
 
 
-def decoder_terms(design: Design, fabric: Fabric, tags: int, octets: bool) -> dict[str, Terms]:
-    """One decoder with `tags` generator matrices. Those in a receiver also give `octets`."""
+def decoder_terms(design: Design, fabric: Fabric, tags: int, chunks: bool) -> dict[str, Terms]:
+    """One decoder with `tags` generator matrices. Those in a receiver also give `chunks`."""
     f, n, k, symbols = design.formats, design.code.n, design.code.k, design.hardware.symbols
     parity, size, distance, position = n - k, f.llr.width - 1, f.distance.width, index_bits(n)
     lanes, order = min(design.hardware.lanes, k), design.decoder.order
@@ -70,7 +70,7 @@ def decoder_terms(design: Design, fabric: Fabric, tags: int, octets: bool) -> di
         "readout": joined(
             {"rival bits": n * (distance + 1 + position)},
             {"picked bits": symbols * n * (distance + 1 + position)},
-            {"octet bits": octets * n * max(8, 4 * symbols)},
+            {"chunk bits": chunks * n * max(8, 4 * symbols)},
             {"output bits": f.posterior.width + f.logit.width + distance},
             fabric.curve(f.logit, f.confidence),
         ),

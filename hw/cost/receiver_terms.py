@@ -15,21 +15,21 @@ class _Receiver:
     def __init__(self, design: Design, fabric: Fabric) -> None:
         self._design, self._fabric, self._f = design, fabric, design.formats
         self._n, self._users, self._decoders = design.code.n, design.receiver.users, design.decoders
-        self._slots, self._symbols = design.hardware.frames, design.hardware.symbols
+        self._seats, self._symbols = design.hardware.frames, design.hardware.symbols
         self._beats = ceil(self._n / self._symbols)
         self._shortcut, passes = design.receiver.shortcut, design.receiver.max_iterations
-        self._ticket = index_bits(self._slots) + 2 * passes.bit_length() + self._users + 5
+        self._ticket = index_bits(self._seats) + 2 * passes.bit_length() + self._users + 5
         self._result = self._f.confidence.width + (design.max_patterns * passes).bit_length()
-        is_pooled = self._slots > 1 or self._decoders != self._users
+        is_pooled = self._seats > 1 or self._decoders != self._users
         self.served = self._users if is_pooled else 1
 
-    def _slot_store(self, width: int, depth: int = 1, *, block: bool = False) -> Terms:
-        words = self._slots << (depth - 1).bit_length()
-        block = self._slots > 1 and (block or words > _LUT_RAM_DEPTH)
+    def _seat_store(self, width: int, depth: int = 1, *, block: bool = False) -> Terms:
+        words = self._seats << (depth - 1).bit_length()
+        block = self._seats > 1 and (block or words > _LUT_RAM_DEPTH)
         return self._fabric.store(words, width, block=block)
 
     def _beat_store(self, bits: int) -> Terms:
-        return self._slot_store(self._symbols * bits, self._beats)
+        return self._seat_store(self._symbols * bits, self._beats)
 
     def detection(self) -> Terms:
         f, users, sources = self._f, self._users, self._decoders * self.served
@@ -41,9 +41,9 @@ class _Receiver:
             # The DSC is long, and each beat's ticket waits beside it.
             {"smoothed beat bits": beat * (self._design.receiver.dsc != "never")},
             self._beat_store(users * f.matched.width),
-            self._slot_store(constants),
+            self._seat_store(constants),
             times(users, self._beat_store(f.llr.width)),
-            times(users, self._slot_store(self._decoders + f.confidence.width)),
+            times(users, self._seat_store(self._decoders + f.confidence.width)),
             times(sources, self._beat_store(f.posterior.width)),
         )
 
@@ -75,8 +75,8 @@ class _Receiver:
             {"verdict bits": verdict, "ticket bits": self._ticket},
             {"selected bits": self._decoders * verdict + self._users * n},
             {"check bits": self._shortcut * k * (n - k)},
-            self._slot_store(n, self._users),
-            self._slot_store(self._ticket + 2 * self._users + 3),
+            self._seat_store(n, self._users),
+            self._seat_store(self._ticket + 2 * self._users + 3),
         )
 
     def report(self) -> Terms:
@@ -86,26 +86,26 @@ class _Receiver:
         return joined(
             {"n": self._n, "status bits": self._users * self._result + 10},
             {"finding bits": has_pilots * findings},
-            self._slot_store(self._n, self._users),
-            times(self._users, self._slot_store(self._result)),
-            self._slot_store(self._ticket),
-            times(has_pilots, self._slot_store(findings, block=True)),
+            self._seat_store(self._n, self._users),
+            times(self._users, self._seat_store(self._result)),
+            self._seat_store(self._ticket),
+            times(has_pilots, self._seat_store(findings, block=True)),
         )
 
     def control(self) -> Terms:
         """The sequencer, dispatcher and judge, with their queues and those of the ports."""
-        jobs = self._slots * (self._users if self._shortcut else 1)
+        jobs = self._seats * (self._users if self._shortcut else 1)
         return joined(
-            {"1": 1, "slot bits": (self._slots - 1).bit_length(), "decoders": self._decoders},
-            self._slot_store(self._ticket),
-            self._fabric.store(jobs, index_bits(self._slots) + self._users),
+            {"1": 1, "seat bits": (self._seats - 1).bit_length(), "decoders": self._decoders},
+            self._seat_store(self._ticket),
+            self._fabric.store(jobs, index_bits(self._seats) + self._users),
         )
 
 
 def receiver_terms(design: Design, fabric: Fabric) -> dict[str, Terms]:
     """The pool of decoders, and all that joins it to the detector."""
     receiver = _Receiver(design, fabric)
-    decoder = decoder_terms(design, fabric, receiver.served, octets=True)
+    decoder = decoder_terms(design, fabric, receiver.served, chunks=True)
     return {
         **{block: times(design.decoders, terms) for block, terms in decoder.items()},
         "detection": receiver.detection(),

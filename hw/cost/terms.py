@@ -29,7 +29,7 @@ def block_terms(design: Design, top: str, family: Family) -> dict[str, Terms]:
         return detector_terms(design, fabric) | {rest: {"1": 1, "bits": bits}}
     if record.parts != Part.DECODER:
         raise InputError(f"the cost model knows whole decoders only, and not the {top} top")
-    return decoder_terms(design, fabric, 1, octets=False) | {rest: {"1": 1, "k": design.code.k}}
+    return decoder_terms(design, fabric, 1, chunks=False) | {rest: {"1": 1, "k": design.code.k}}
 
 
 def kind_of(path: str, design: Design, top: str) -> str:

@@ -78,9 +78,9 @@ class Decoder(wiring.Component):
     """
 
     def __init__(
-        self, shapes: DecoderShapes, generators: NDArray, *, octets: bool = False, relays: int = 0
+        self, shapes: DecoderShapes, generators: NDArray, *, chunks: bool = False, relays: int = 0
     ) -> None:
-        self._shapes, self._generators, self._octets = shapes, generators, octets
+        self._shapes, self._generators, self._chunks = shapes, generators, chunks
         self._relays = relays
         super().__init__(
             {
@@ -99,7 +99,7 @@ class Decoder(wiring.Component):
         m.submodules.eliminator = eliminator = Eliminator(
             shapes.k, shapes.stages_per_clock, shapes.symbols
         )
-        m.submodules.reencoder = reencoder = Reencoder(shapes, octets=self._octets)
+        m.submodules.reencoder = reencoder = Reencoder(shapes, chunks=self._chunks)
         wiring.connect(m, wiring.flipped(self.llr), sorter.llr)
         wiring.connect(m, sorter.arrival, reencoder.arrival)
         wiring.connect(m, reencoder.out, wiring.flipped(self.out))
@@ -143,21 +143,21 @@ class Decoder(wiring.Component):
             store.word.eq(Cat(sorter.arrival.symbols)),
             store.drops.eq(delay(m, "drops", sorter.last, lead, resets=True)),
         ]
-        for place, (position, column) in enumerate(
+        for offset, (position, column) in enumerate(
             zip(sorter.positions, columns.items, strict=True)
         ):
             address = delay(m, "relay", Cat(position, tag[: (tags - 1).bit_length()]), self._relays)
             early = delay(m, "position", position, lead)
             late = delay(m, "late_position", early, STORE_LATENCY)
-            choices = [Value.cast(symbol) for symbol in store.words[place]]
+            choices = [Value.cast(symbol) for symbol in store.words[offset]]
             symbol = select(late[:low], choices)
             m.d.comb += [
-                eliminator.in_columns[place].eq(
-                    _fetch(m, f"generator{place}", table, shapes.k, address)
+                eliminator.in_columns[offset].eq(
+                    _fetch(m, f"generator{offset}", table, shapes.k, address)
                 ),
-                store.beats[place].eq(early[low:]),
-                column.bits.eq(eliminator.columns[place]),
-                column.pivot.eq(eliminator.pivots[place]),
+                store.beats[offset].eq(early[low:]),
+                column.bits.eq(eliminator.columns[offset]),
+                column.pivot.eq(eliminator.pivots[offset]),
                 column.symbol.eq(register(m, "symbol", symbol)),
                 column.position.eq(register(m, "position", late)),
             ]

@@ -111,9 +111,9 @@ def _solve(
         filled = Signal(name=f"filled{name}")
         kept = Signal(len(own[0]), name=f"kept{name}", reset_less=True)
         pivot, found, takes = kept, [filled], []
-        for place, bits in enumerate(own):
+        for offset, bits in enumerate(own):
             cleared = Mux(found[-1], bits ^ pivot, 0) | 1 << row
-            own[place] = wire(m, f"own{name}", Mux(bits[row], cleared, bits))
+            own[offset] = wire(m, f"own{name}", Mux(bits[row], cleared, bits))
             pivot = wire(m, f"pivot{name}", Mux(found[-1], pivot, bits))
             takes.append(bits[row] & ~found[-1])
             found.append(wire(m, f"found{name}", found[-1] | bits[row]))
@@ -139,9 +139,9 @@ def _add_pivots(
         if others[1:]:  # `pivot` counts on an empty stage holding 0
             with m.If(~stage.filled):
                 m.d.sync += stored.eq(0)
-        for place, bits in enumerate(solved):
-            sums[place] ^= Mux(bits[row], pivot if place else stored, 0)
+        for offset, bits in enumerate(solved):
+            sums[offset] ^= Mux(bits[row], pivot if offset else stored, 0)
     # A pivot between these two has been added to itself. They use the next flip-flops' reset.
-    for place in {0, len(sums) - 1}:
-        sums[place] = Mux(taken[place], 0, sums[place])
+    for offset in {0, len(sums) - 1}:
+        sums[offset] = Mux(taken[offset], 0, sums[offset])
     return sums

@@ -12,7 +12,7 @@ from nomajd.model.outcomes import Saturation, SearchEnd
 class DecoderShapes:
     """Sizes and layouts of one decoder that serves `tags` generator matrices.
 
-    Inside the re-encoder a position is known by its slot: the k basis positions by rising
+    Inside the re-encoder a position is known by its place: the k basis positions by rising
     reliability (their rank), then the parity positions in order of arrival.
     """
 
@@ -25,7 +25,7 @@ class DecoderShapes:
         self.stages_per_clock = design.hardware.elimination_stages
         # Positions a clock: of every stream, and of the early codeword.
         self.symbols = design.hardware.symbols
-        self.octet = max(8, 4 * self.symbols)
+        self.chunk = max(8, 4 * self.symbols)
         self.beats = -(-c.n // self.symbols)
 
         self.tag = Shape.cast(range(max(tags, 2)))

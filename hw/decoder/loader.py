@@ -14,7 +14,7 @@ from nomajd.hw.lib.arithmetic import bit_planes, saturate, select_hot, truncate
 from nomajd.hw.lib.pipeline import delay, register, rom, wire
 
 LOAD_LATENCY = 3
-# A pivot's row is named by a group and a place in it, both one-hot. A wire for each row would
+# A pivot's row is named by a group and a member of it, both one-hot. A wire for each row would
 # save few gates, and crowd the crossbar until a router hardly finishes.
 _GROUP = 6
 
@@ -32,7 +32,7 @@ def columns_signature(shapes: DecoderShapes) -> wiring.Signature:
 
 
 def matrix_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """One frame's reduced generator, by rank and by parity slot."""
+    """One frame's reduced generator, by rank and by parity place."""
     return wiring.Signature(
         {
             "rows": Out(shapes.parity).array(shapes.k),
@@ -45,7 +45,7 @@ def matrix_signature(shapes: DecoderShapes) -> wiring.Signature:
 
 
 def placement_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """By slot: the position that it stands for, and its hard decision."""
+    """By place: the position that it stands for, and its hard decision."""
     return wiring.Signature(
         {"positions": Out(shapes.position).array(shapes.n), "signs": Out(shapes.n)}
     )
@@ -59,7 +59,7 @@ class Loader(wiring.Component):
     the rest by a clock.
 
     The pivots of a beat are dealt in turn to as many piles as it has columns, and so are the
-    others. Each slot then has one pile to take from.
+    others. Each place then has one pile to take from.
     """
 
     def __init__(self, shapes: DecoderShapes) -> None:
@@ -77,8 +77,8 @@ class Loader(wiring.Component):
         m, shapes, columns = Module(), self._shapes, self.columns
         in_last_beat = (shapes.n - 1) % shapes.symbols + 1
         present = Cat(
-            columns.valid & (~columns.last if place >= in_last_beat else 1)
-            for place in range(shapes.symbols)
+            columns.valid & (~columns.last if offset >= in_last_beat else 1)
+            for offset in range(shapes.symbols)
         )
         pivots = Cat(column.pivot for column in columns.items)
         basis, parity = wire(m, "basis", present & pivots), wire(m, "parity", present & ~pivots)
@@ -116,15 +116,15 @@ class Loader(wiring.Component):
             for hit in hits
         ]
 
-    def _hand_over(self, m: Module, pivots: list[View], slots: list[View]) -> None:
-        matrix, placement, everything = self.matrix, self.placement, [*pivots, *slots]
+    def _hand_over(self, m: Module, pivots: list[View], places: list[View]) -> None:
+        matrix, placement, everything = self.matrix, self.placement, [*pivots, *places]
         pairs = {
-            "rows": (Cat(matrix.rows), bit_planes([slot.bits for slot in slots])),
-            "syndrome": (matrix.syndrome, [slot.pivot for slot in slots]),
+            "rows": (Cat(matrix.rows), bit_planes([place.bits for place in places])),
+            "syndrome": (matrix.syndrome, [place.pivot for place in places]),
             "basis": (Cat(matrix.basis), [pivot.symbol.reliability for pivot in pivots]),
-            "weights": (Cat(matrix.weights), [slot.symbol.reliability for slot in slots]),
-            "signs": (placement.signs, [slot.symbol.sign for slot in everything]),
-            "positions": (Cat(placement.positions), [slot.position for slot in everything]),
+            "weights": (Cat(matrix.weights), [place.symbol.reliability for place in places]),
+            "signs": (placement.signs, [place.symbol.sign for place in everything]),
+            "positions": (Cat(placement.positions), [place.position for place in everything]),
         }
         for name, (port, values) in pairs.items():
             # The walker starts before the basis stands, and must not see unknown values.
@@ -136,12 +136,12 @@ class Loader(wiring.Component):
     def _load_basis(self, m: Module, basis: Value, held: list[View]) -> list[View]:
         """Clock 1. The pivots by rank. One that has not come yet is in no group."""
         shapes, words = self._shapes, []
-        groups, places = range(0, shapes.k, _GROUP), range(min(shapes.k, _GROUP))
+        groups, members = range(0, shapes.k, _GROUP), range(min(shapes.k, _GROUP))
         for column, late in zip(self.columns.items, held, strict=True):
             group = Cat(column.bits[start : start + _GROUP].any() for start in groups)
-            place = Cat(column.bits[start::_GROUP].any() for start in places)
-            words.append(Cat(register(m, "row", Cat(group, place)), late.symbol, late.position))
-        row = {"group": len(groups), "place": len(places)}
+            member = Cat(column.bits[start::_GROUP].any() for start in members)
+            words.append(Cat(register(m, "row", Cat(group, member)), late.symbol, late.position))
+        row = {"group": len(groups), "member": len(members)}
         layout = StructLayout({**row, "symbol": shapes.symbol, "position": shapes.position})
         pivots = [Signal(layout, name=f"pivot{rank}") for rank in range(shapes.k)]
         for pile, (gets, hot) in enumerate(self._deal(m, "pivot", basis)[: shapes.k]):
@@ -167,29 +167,29 @@ class Loader(wiring.Component):
     ) -> list[View]:
         """Clock 2. Rows leave the array in stage order, so a crossbar puts them in rank order."""
         shapes, words = self._shapes, [Value.cast(column) for column in held]
-        groups, places = (
+        groups, members = (
             [wire(m, name, plane) for plane in bit_planes([pivot[name] for pivot in pivots])]
-            for name in ("group", "place")
+            for name in ("group", "member")
         )
 
         def by_rank(bits: Value) -> Value:
             parts = (bits[start : start + _GROUP] for start in range(0, shapes.k, _GROUP))
-            picked = (select_hot(part, places[: len(part)]) for part in parts)
+            picked = (select_hot(part, members[: len(part)]) for part in parts)
             return reduce(or_, map(and_, groups, picked))
 
-        slots = [
-            Signal(shapes.column, name=f"slot{i}", reset_less=True) for i in range(shapes.parity)
+        places = [
+            Signal(shapes.column, name=f"place{i}", reset_less=True) for i in range(shapes.parity)
         ]
         for pile, (gets, hot) in enumerate(self._deal(m, "other", parity)[: shapes.parity]):
             word = select_hot(hot, words) if words[1:] else words[0]
             column = register(m, "dealt", word, shapes.column)
-            # The pivot flag has served, so its place carries the syndrome's bit.
+            # The pivot flag has served, so the syndrome takes its bit.
             mismatch = select_hot(register(m, "late_hot", hot), mismatches)
             entering = Cat(by_rank(column.bits), mismatch, column.symbol, column.position)
-            chain = [*slots[pile :: len(words)], entering]
+            chain = [*places[pile :: len(words)], entering]
             with m.If(delay(m, "shifts", gets, 1, resets=True)):
-                m.d.sync += [slot.eq(above) for slot, above in pairwise(chain)]
-        return slots
+                m.d.sync += [place.eq(above) for place, above in pairwise(chain)]
+        return places
 
     def _summarise(
         self, m: Module, basis: Value, parity: Value, held: list[View], mismatches: list[Value]

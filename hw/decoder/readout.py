@@ -14,7 +14,7 @@ from nomajd.hw.lib.arithmetic import bit_planes, equal, in_beat, saturate, trunc
 from nomajd.hw.lib.pipeline import delay, register, rom, wire
 from nomajd.model.outcomes import SearchEnd
 
-OCTET_LATENCY = 3
+CHUNK_LATENCY = 3
 _PICKED_AT_ONCE = 8
 
 
@@ -24,10 +24,10 @@ def soft_latency(shapes: DecoderShapes) -> int:
 
 
 def verdict_wait(shapes: DecoderShapes) -> int:
-    """Clocks after the last octet until the status stands and the soft output is about to start."""
-    last_octet = OCTET_LATENCY + (shapes.n - 1) // shapes.octet
+    """Clocks after the last chunk until the status stands and the soft output is about to start."""
+    last_chunk = CHUNK_LATENCY + (shapes.n - 1) // shapes.chunk
     status = soft_output_for(shapes).logit_latency + 2
-    return max(1, max(status, soft_latency(shapes) - 2) - last_octet)
+    return max(1, max(status, soft_latency(shapes) - 2) - last_chunk)
 
 
 def output_signature(shapes: DecoderShapes) -> wiring.Signature:
@@ -37,7 +37,7 @@ def output_signature(shapes: DecoderShapes) -> wiring.Signature:
     posterior of one frame to fall and hold back the next. `status` stands from the first
     posterior to the last, and for as long as `may_begin` is low from then on.
 
-    A decoder built with `octets` also gives the codeword 8 or 16 positions a clock, which lets the
+    A decoder built with `chunks` also gives the codeword 8 or 16 positions a clock, which lets the
     receiver decide on stopping long before the soft output ends. Padding bits are 0.
     """
     return wiring.Signature(
@@ -50,9 +50,9 @@ def output_signature(shapes: DecoderShapes) -> wiring.Signature:
             "posterior": Out(shapes.posteriors),
             "bit": Out(ArrayLayout(1, shapes.symbols)),
             "status": Out(shapes.status),
-            "octet_valid": Out(1),
-            "octet_last": Out(1),
-            "octet": Out(shapes.octet),
+            "chunk_valid": Out(1),
+            "chunk_last": Out(1),
+            "chunk": Out(shapes.chunk),
         }
     )
 
@@ -87,13 +87,13 @@ def _count_out(
 class Readout(wiring.Component):
     """Keeps a search's result from the clock of `give`, and sends it while the next one runs.
 
-    `give` may come while `idle` is high. Each beat looks for the slots that hold its positions.
-    The first posteriors appear `soft_latency` clocks after `give`, and the first octet
-    OCTET_LATENCY. After `may_send` falls, up to `soft_latency` beats still come.
+    `give` may come while `idle` is high. Each beat looks for the places that hold its positions.
+    The first posteriors appear `soft_latency` clocks after `give`, and the first chunk
+    CHUNK_LATENCY. After `may_send` falls, up to `soft_latency` beats still come.
     """
 
-    def __init__(self, shapes: DecoderShapes, octets: bool) -> None:
-        self._shapes, self._octets = shapes, octets
+    def __init__(self, shapes: DecoderShapes, chunks: bool) -> None:
+        self._shapes, self._chunks = shapes, chunks
         super().__init__(
             {
                 "arrival": In(arrival_signature(shapes)),
@@ -132,9 +132,9 @@ class Readout(wiring.Component):
         positions = [copy("positions", plane) for plane in bit_planes(self.placement.positions)]
 
         beat, issues, is_last = _count_out(m, "beat", shapes.beats, self.give, out.may_send)
-        for place, hot in enumerate(in_beat(m, positions, beat, shapes.symbols)):
-            word = _pick(m, f"word{place}", register(m, f"hot{place}", hot), [*rivals, codeword])
-            m.d.comb += Cat(soft.rivals[place], soft.bits[place]).eq(word)
+        for offset, hot in enumerate(in_beat(m, positions, beat, shapes.symbols)):
+            word = _pick(m, f"word{offset}", register(m, f"hot{offset}", hot), [*rivals, codeword])
+            m.d.comb += Cat(soft.rivals[offset], soft.bits[offset]).eq(word)
         m.d.comb += [
             soft.copies.eq(copies),
             soft.search.eq(self.verdict),
@@ -148,8 +148,8 @@ class Readout(wiring.Component):
             out.bit.eq(delay(m, "bit", soft.bits, soft.latency - RIVAL_LATENCY)),
         ]
         self._report(m, verdict, soft)
-        if self._octets:
-            self._send_octets(m, positions, codeword)
+        if self._chunks:
+            self._send_chunks(m, positions, codeword)
         return m
 
     def _report(self, m: Module, verdict: View, soft: SoftOutput) -> None:
@@ -171,18 +171,18 @@ class Readout(wiring.Component):
             status.tag.eq(verdict.tag),
         ]
 
-    def _send_octets(self, m: Module, positions: list[Value], codeword: Value) -> None:
-        n, width, out = self._shapes.n, self._shapes.octet, self.out
+    def _send_chunks(self, m: Module, positions: list[Value], codeword: Value) -> None:
+        n, width, out = self._shapes.n, self._shapes.chunk, self.out
         count, low = -(-n // width), (width - 1).bit_length()
         index, issues, is_last = _count_out(m, "index", count, self.give, Const(1))
 
-        # A place in the octet is a row and a column, which takes fewer gates to decode.
-        ones = register(m, "in_octet", equal(positions[low:], index, n)) & codeword
+        # An offset in the chunk is a row and a column, which takes fewer gates to decode.
+        ones = register(m, "in_chunk", equal(positions[low:], index, n)) & codeword
         planes = [*positions, *[Const(0, n)] * low]
         columns = [wire(m, "column", equal(planes[:2], Const(i, 2), n)) for i in range(4)]
         rows = (ones & equal(planes[2:low], Const(i, low), n) for i in range(width // 4))
         m.d.comb += [
-            out.octet.eq(Cat([_pick(m, "nibble", wire(m, "row", row), columns) for row in rows])),
-            out.octet_valid.eq(delay(m, "octet_valid", issues, OCTET_LATENCY, resets=True)),
-            out.octet_last.eq(delay(m, "octet_last", is_last, OCTET_LATENCY)),
+            out.chunk.eq(Cat([_pick(m, "nibble", wire(m, "row", row), columns) for row in rows])),
+            out.chunk_valid.eq(delay(m, "chunk_valid", issues, CHUNK_LATENCY, resets=True)),
+            out.chunk_last.eq(delay(m, "chunk_last", is_last, CHUNK_LATENCY)),
         ]

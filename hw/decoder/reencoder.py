@@ -23,8 +23,8 @@ class Reencoder(wiring.Component):
     frame must have passed `arrival` by the time of its last column.
     """
 
-    def __init__(self, shapes: DecoderShapes, *, octets: bool = False) -> None:
-        self._shapes, self._octets = shapes, octets
+    def __init__(self, shapes: DecoderShapes, *, chunks: bool = False) -> None:
+        self._shapes, self._chunks = shapes, chunks
         super().__init__(
             {
                 "may_claim": Out(1),
@@ -40,7 +40,7 @@ class Reencoder(wiring.Component):
         m = Module()
         m.submodules.loader = loader = Loader(self._shapes)
         m.submodules.search = search = Search(self._shapes)
-        m.submodules.readout = readout = Readout(self._shapes, self._octets)
+        m.submodules.readout = readout = Readout(self._shapes, self._chunks)
         wiring.connect(m, wiring.flipped(self.arrival), readout.arrival)
         wiring.connect(m, wiring.flipped(self.columns), loader.columns)
         wiring.connect(m, loader.matrix, search.matrix)

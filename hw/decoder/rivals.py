@@ -24,7 +24,7 @@ RIVALS_LATENCY = 3
 
 
 def standings_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """By slot: the best codeword's difference from the hard decisions, and its nearest rivals."""
+    """By place: the best codeword's difference from the hard decisions, and its nearest rivals."""
     return wiring.Signature(
         {"difference": Out(shapes.n), "rivals": Out(shapes.distance).array(shapes.n)}
     )
@@ -169,11 +169,11 @@ class Rivals(wiring.Component):
         # rival + ~worse carries when worse < rival.
         leads = add_pairs(m, "lead", [(rival, not_worse) for rival in rivals], len(worse) + 1)
         beats = [lead[-1] for lead in leads]
-        for slot, rival in enumerate(rivals):
-            m.d.comb += self.standings.rivals[slot].eq(rival)
+        for place, rival in enumerate(rivals):
+            m.d.comb += self.standings.rivals[place].eq(rival)
             with m.If(self.begin):
                 m.d.sync += rival.eq(c.distance_limit)
-            with m.Elif(differs[slot] & beats[slot]):
+            with m.Elif(differs[place] & beats[place]):
                 m.d.sync += rival.eq(worse)
 
         # A distance that beats no rival shows that no larger one ever will.

@@ -99,13 +99,13 @@ class Calibrated(SoftOutput):
         m.d.comb += self.logit.eq(rest - best)
         m.d.comb += self.sure.eq((rest >= register(m, "enough", best + c.sure_logit)) & ~saturated)
 
-        for place, surprises in enumerate(self._surprises(m)):
-            rival, bit = self.rivals[place], self.bits[place]
+        for offset, surprises in enumerate(self._surprises(m)):
+            rival, bit = self.rivals[offset], self.bits[offset]
             is_far = wire(m, "is_far", rival >= horizon)
             zero, one = (
                 self._soft_minimum(
                     m,
-                    f"side{place}_{value}",
+                    f"side{offset}_{value}",
                     Mux(bit == value, best, rival),
                     Mux(bit == value, saturated, is_far),
                     register(m, "share", untried + surprise, self._untried),
@@ -113,7 +113,7 @@ class Calibrated(SoftOutput):
                 for value, surprise in enumerate(surprises)
             )
             gap = wire(m, "gap", rescale(one - zero, c.distance_posterior_shift))
-            m.d.sync += self.posteriors[place].eq(saturate(gap, c.posterior_limit))
+            m.d.sync += self.posteriors[offset].eq(saturate(gap, c.posterior_limit))
         return m
 
     def _surprises(self, m: Module) -> Value:
@@ -121,11 +121,11 @@ class Calibrated(SoftOutput):
         shapes, arrival, table = self._shapes, self.arrival, self._shapes.constants.surprise
         word = ArrayLayout(ArrayLayout(range(max(int(table.max()), 1) + 1), 2), shapes.symbols)
         m.submodules.surprises = store = FrameStore(shapes, word)
-        for place, symbol in enumerate(arrival.symbols):
+        for offset, symbol in enumerate(arrival.symbols):
             for value in (0, 1):
                 address = Cat(symbol.reliability, symbol.sign ^ value)
-                surprise = rom(m, f"surprise{place}_{value}", table.ravel(), address)
-                m.d.comb += store.word[place][value].eq(surprise)
+                surprise = rom(m, f"surprise{offset}_{value}", table.ravel(), address)
+                m.d.comb += store.word[offset][value].eq(surprise)
         m.d.comb += [
             store.writes.eq(delay(m, "writes", arrival.valid, 1, resets=True)),
             store.ends.eq(delay(m, "kept", arrival.kept, 1, resets=True)),

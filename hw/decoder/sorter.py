@@ -42,7 +42,7 @@ def _count_ones(m: Module, name: str, bits: Value, clocks: int) -> Value:
 
 
 def _count_few(m: Module, name: str, planes: list[Value], clocks: int = 0) -> list[Value]:
-    """For each place in up to four planes, how many have a 1. An adder would take a carry chain."""
+    """For each word of up to four planes, its ones. An adder would take a carry chain."""
     a, b, c, d = [*planes, *[Const(0, 1)] * (_COUNTED_AT_ONCE - len(planes))]
     sums = [a ^ b ^ c ^ d, a & b ^ c & d ^ (a ^ b) & (c ^ d), a & b & c & d]
     kept = sums[: len(planes).bit_length()]
@@ -105,10 +105,10 @@ class Sorter(wiring.Component):
             m.d.sync += waiting.eq(0)
         with m.If(self.discard):
             m.d.sync += [waiting.eq(0), beat.eq(0)]
-        for place, (llr, symbol) in enumerate(zip(self.llr.payload, arrival.symbols, strict=True)):
+        for offset, (llr, symbol) in enumerate(zip(self.llr.payload, arrival.symbols, strict=True)):
             word = Cat(magnitude(llr), llr[-1])
             # With the least reliability and the highest positions, padding would leave last.
-            pads = (shapes.beats - 1) * shapes.symbols + place >= shapes.n
+            pads = (shapes.beats - 1) * shapes.symbols + offset >= shapes.n
             m.d.comb += symbol.eq(register(m, "new", Mux(is_last, 0, word) if pads else word))
         return register(m, "was_last", is_last)
 
@@ -123,8 +123,8 @@ class Sorter(wiring.Component):
         cells = [Signal(held, name=f"plane{i}", init=(1 << held) - 1) for i in range(len(new[0]))]
         planes = [Cat(old, fresh) for old, fresh in zip(cells, bit_planes(new), strict=True)]
         overtakes = [
-            Signal(held + place, name=f"overtakes{place}", reset_less=True)
-            for place in range(width)
+            Signal(held + offset, name=f"overtakes{offset}", reset_less=True)
+            for offset in range(width)
         ]
         with m.If(arrival.valid):
             m.d.sync += [old.eq(plane[width:]) for old, plane in zip(cells, planes, strict=True)]
@@ -136,9 +136,9 @@ class Sorter(wiring.Component):
         counts = [Signal(shapes.count, name=f"count{cell}") for cell in range(held)]
         gains = _count_few(m, "gain", [~row[:held] for row in overtakes], clocks) if held else []
         sums = add_pairs(m, "sum", list(zip(counts, gains, strict=True)), shapes.count.width)
-        for place, passed in enumerate(overtakes):
-            behind = Cat(passed, *(~row[held + place] for row in overtakes[place + 1 :]))
-            sums.append(_count_ones(m, f"behind{place}", behind, clocks))
+        for offset, passed in enumerate(overtakes):
+            behind = Cat(passed, *(~row[held + offset] for row in overtakes[offset + 1 :]))
+            sums.append(_count_ones(m, f"behind{offset}", behind, clocks))
         with m.If(delay(m, "shifts", arrival.valid & ~is_last, 1 + clocks, resets=True)):
             m.d.sync += [count.eq(sum_) for count, sum_ in zip(counts, sums[width:], strict=True)]
         with m.If(delay(m, "clears_counts", clears, clocks, resets=True)):

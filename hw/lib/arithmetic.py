@@ -188,8 +188,8 @@ def equal(planes: Sequence[Value], word: Value, size: int) -> Value:
 
 
 def in_beat(m: Module, planes: Sequence[Value], beat: Value, width: int) -> list[Value]:
-    """For each place in a beat of `width`, which words of `planes` equal beat·width + place."""
+    """For each offset in a beat of `width`, which words of `planes` equal beat·width + offset."""
     size, low = len(planes[0]), (width - 1).bit_length()
     planes = [*planes, *[Const(0, size)] * (low - len(planes))]
     inside = wire(m, "in_beat", equal(planes[low:], beat, size))
-    return [inside & equal(planes[:low], Const(place, low), size) for place in range(width)]
+    return [inside & equal(planes[:low], Const(offset, low), size) for offset in range(width)]

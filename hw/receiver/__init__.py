@@ -1,1 +1,1 @@
-"""The receiver: frames in slots, which take turns at the detector and share the decoders."""
+"""The receiver: frames in seats, which take turns at the detector and share the decoders."""

@@ -40,7 +40,7 @@ def receiver_bounds(design: Design) -> Bounds:
     ends += max(0, CROSSING_CLOCKS + 1 - users)  # the status crosses while the codewords leave
     if shapes.has_pilots:
         ends += design.receiver.pilots // shapes.symbols + estimator_clocks(design) + 1
-    # A frame waits for the slot of one ahead of it, and with pilots for that of the next too.
+    # A frame waits for the seat of one ahead of it, and with pilots for that of the next too.
     waits = 2 + shapes.has_pilots
 
     def frame(jobs_in_turn: int) -> int:
@@ -49,7 +49,7 @@ def receiver_bounds(design: Design) -> Bounds:
         return ends + quiet * quiet_pass + decoding * decoding_pass
 
     alone = frame(-(-users // shapes.decoders))
-    if shapes.slots == 1:
+    if shapes.seats == 1:
         return Bounds(alone, waits * alone, alone, 1)
 
     # In any clock the oldest frame either advances along its own `chain`, where each job may find
@@ -61,5 +61,5 @@ def receiver_bounds(design: Design) -> Bounds:
     )
     decoders = -(-decoding * users * (busy + _REOPENING) // shapes.decoders)
     work = ends + beats + plan.max_passes * (pass_clocks(shapes) + users) + decoders
-    full = (2 * shapes.slots + shapes.has_pilots) * work + waits * chain
-    return Bounds(alone, full, work + -(-chain // shapes.slots), shapes.slots)
+    full = (2 * shapes.seats + shapes.has_pilots) * work + waits * chain
+    return Bounds(alone, full, work + -(-chain // shapes.seats), shapes.seats)

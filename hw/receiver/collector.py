@@ -10,7 +10,7 @@ from nomajd.hw.lib.arithmetic import encode, lowest_set, select_hot
 from nomajd.hw.lib.pipeline import delay, register
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.screen import screened_signature
-from nomajd.hw.receiver.slots import SlotStore
+from nomajd.hw.receiver.seats import SeatStore
 from nomajd.model.codes.gf2 import Bits, as_number, null_space
 from nomajd.model.design.air import crc_checks
 
@@ -59,7 +59,7 @@ class Collector(wiring.Component):
 
         candidate = Signal(shapes.verdict)
         m.d.comb += [
-            candidate.slot.eq(Mux(screened.busy, screened.ticket.slot, 0)),
+            candidate.seat.eq(Mux(screened.busy, screened.ticket.seat, 0)),
             candidate.user.eq(screened.user),
             candidate.codeword.eq(screened.hard),
             candidate.sure.eq(screened.busy),
@@ -86,11 +86,11 @@ class Collector(wiring.Component):
             passes3 = kind3.screens & screened.trusted & is_codeword
         settles4 = delay(m, "settles", passes3 | kind3.source.any(), 1, resets=True)
         m.d.sync += self.job.valid.eq(kind3.screens & ~passes3)
-        m.d.comb += self.job.payload.eq(Cat(event4.slot, event4.user))
+        m.d.comb += self.job.payload.eq(Cat(event4.seat, event4.user))
 
-        tickets = SlotStore(m, "tickets", shapes, shapes.ticket)
-        tickets.write(screened.opens, screened.ticket.slot, screened.ticket)
-        ticket4 = register(m, "ticket4", tickets.read(event2.slot))
+        tickets = SeatStore(m, "tickets", shapes, shapes.ticket)
+        tickets.write(screened.opens, screened.ticket.seat, screened.ticket)
+        ticket4 = register(m, "ticket4", tickets.read(event2.seat))
         kind4 = View(flags, delay(m, "kind4", Value.cast(kind3), 1, resets=True))
         record = Signal(shapes.record, name="record", reset_less=True)
         m.d.sync += [
@@ -112,9 +112,9 @@ class Collector(wiring.Component):
     def _differs(self, m: Module, event1: View, event3: View) -> Value:
         """In clock 4: whether the codeword is not the one that this user had."""
         shapes, record = self._shapes, self.record.payload
-        store = SlotStore(m, "codewords", shapes, shapes.n, shapes.users)
-        store.write(self.record.valid, record.slot, record.codeword, encode(record.user))
-        old = register(m, "old", store.read(event1.slot, encode(event1.user)))
+        store = SeatStore(m, "codewords", shapes, shapes.n, shapes.users)
+        store.write(self.record.valid, record.seat, record.codeword, encode(record.user))
+        old = register(m, "old", store.read(event1.seat, encode(event1.user)))
         flips, size = old ^ event3.codeword, _COMPARED_A_CLOCK
         parts = Cat(flips[at : at + size].any() for at in range(0, shapes.n, size))
         return register(m, "flips", parts).any()
@@ -123,8 +123,8 @@ class Collector(wiring.Component):
         self, m: Module, event: View, ticket: View, opens: Value, settles: Value, changed: Value
     ) -> None:
         shapes = self._shapes
-        store = SlotStore(m, "tallies", shapes, shapes.tally)
-        stored, before, after = store.peek(event.slot), Signal(shapes.tally), Signal(shapes.tally)
+        store = SeatStore(m, "tallies", shapes, shapes.tally)
+        stored, before, after = store.peek(event.seat), Signal(shapes.tally), Signal(shapes.tally)
         good = register(m, "good", self.screened.good)
         m.d.comb += before.eq(stored)
         with m.If(opens):
@@ -143,6 +143,6 @@ class Collector(wiring.Component):
                 after.changed.eq(before.changed | changed),
                 after.saturated.eq(before.saturated | event.saturated),
             ]
-        store.write(opens | settles, event.slot, after)
+        store.write(opens | settles, event.seat, after)
         m.d.sync += self.closed.valid.eq((opens | settles) & (after.awaited == 0))
         m.d.comb += self.closed.payload.eq(register(m, "closed", Cat(ticket, after)))

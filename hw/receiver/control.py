@@ -103,6 +103,6 @@ class Controller(wiring.Component):
         asks = passes.beat.valid & beat.first & beat.ticket.decodes
         m.d.comb += [
             job.valid.eq(delay(m, "job_valid", asks, wait, resets=True)),
-            job.payload.eq(delay(m, "job", Cat(beat.ticket.slot, beat.ticket.active), wait)),
+            job.payload.eq(delay(m, "job", Cat(beat.ticket.seat, beat.ticket.active), wait)),
         ]
         return m

@@ -19,7 +19,7 @@ from nomajd.hw.receiver.pool import PooledDecoder
 from nomajd.hw.receiver.screen import Screen
 from nomajd.model.design import Design
 
-# Beside those in slots: one whose weights are being made, and one that is leaving. The estimator
+# Beside those in seats: one whose weights are being made, and one that is leaving. The estimator
 # holds one more.
 _FRAMES_AT_THE_PORTS = 2
 
@@ -94,8 +94,8 @@ class Receiver(Core):
         # A load is not repeated before the answer to it has come back.
         unanswered = Signal(late + CROSSING_CLOCKS)
         m.d.sync += unanswered.eq(Cat(front_end.load, unanswered))
-        has_slot = delay(m, "has_slot", control.may_load, CROSSING_CLOCKS - 1, resets=True)
-        m.d.sync += front_end.may_load.eq(has_slot & ~front_end.load & ~unanswered.any())
+        has_seat = delay(m, "has_seat", control.may_load, CROSSING_CLOCKS - 1, resets=True)
+        m.d.sync += front_end.may_load.eq(has_seat & ~front_end.load & ~unanswered.any())
 
     def _add_front_end(self, m: Module, control: Controller) -> FrontEnd:
         """It hears the channel from ctrl, or from an estimator."""

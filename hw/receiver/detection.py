@@ -11,7 +11,7 @@ from nomajd.hw.detector.layouts import matched_layout
 from nomajd.hw.lib.arithmetic import select_hot
 from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
-from nomajd.hw.receiver.slots import SlotStore, slot_pointer
+from nomajd.hw.receiver.seats import SeatStore, seat_pointer
 from nomajd.model.design import Design
 
 _RAM_LATENCY = 2
@@ -87,33 +87,33 @@ class Detection(wiring.Component):
         position = Signal(shapes.position)
         with m.If(arrives):
             m.d.sync += position.eq(Mux(self.matched_last, 0, position + 1))
-        slot = slot_pointer(m, "matched_slot", shapes, arrives & self.matched_last)
-        matched = SlotStore(m, "matched", shapes, self.matched.payload.shape(), shapes.beats)
-        matched.write(arrives, slot, self.matched.payload, position)
+        seat = seat_pointer(m, "matched_seat", shapes, arrives & self.matched_last)
+        matched = SeatStore(m, "matched", shapes, self.matched.payload.shape(), shapes.beats)
+        matched.write(arrives, seat, self.matched.payload, position)
 
-        slot = slot_pointer(m, "constants_slot", shapes, self.constants.valid)
-        constants = SlotStore(m, "constants", shapes, self.constants.payload.shape())
-        constants.write(self.constants.valid, slot, self.constants.payload)
+        seat = seat_pointer(m, "constants_seat", shapes, self.constants.valid)
+        constants = SeatStore(m, "constants", shapes, self.constants.payload.shape())
+        constants.write(self.constants.valid, seat, self.constants.payload)
         return (
-            register(m, "z", matched.read(beat.ticket.slot, beat.position)),
-            register(m, "frame_constants", constants.read(beat.ticket.slot)),
+            register(m, "z", matched.read(beat.ticket.seat, beat.position)),
+            register(m, "frame_constants", constants.read(beat.ticket.seat)),
         )
 
     def _feed_back(self, m: Module, u: int, detectors: list[Detector], beats: list[View]) -> None:
         """One user's last LLRs, soft output and confidence. `beats` are those of each clock."""
         shapes, out, record = self._shapes, self.detected.payload, self.record.payload
-        slot, position = beats[0].ticket.slot, beats[0].position
+        seat, position = beats[0].ticket.seat, beats[0].position
 
-        llrs = SlotStore(m, f"llrs{u}", shapes, out.llr[u].shape(), shapes.beats)
+        llrs = SeatStore(m, f"llrs{u}", shapes, out.llr[u].shape(), shapes.beats)
         writes = self.detected.valid & out.ticket.active[u]
-        llrs.write(writes, out.ticket.slot, out.llr[u], out.position)
-        previous = register(m, f"previous{u}", llrs.read(slot, position))
+        llrs.write(writes, out.ticket.seat, out.llr[u], out.position)
+        previous = register(m, f"previous{u}", llrs.read(seat, position))
 
         layout = StructLayout({"source": shapes.decoders, "confidence": shapes.confidence})
-        table = SlotStore(m, f"latest{u}", shapes, layout)
+        table = SeatStore(m, f"latest{u}", shapes, layout)
         entry = Cat(record.source, record.confidence)
-        table.write(self.record.valid & record.user[u], record.slot, entry)
-        latest = table.read(slot)
+        table.write(self.record.valid & record.user[u], record.seat, entry)
+        latest = table.read(seat)
 
         # A silent user's stores still hold some other frame's words.
         decoded = beats[1].ticket.decoded & ~shapes.silent(beats[1].ticket)[u]
@@ -123,12 +123,12 @@ class Detection(wiring.Component):
             if u in shapes.served(d):
                 layout = ArrayLayout(shapes.posterior, shapes.symbols)
                 store, word = (
-                    SlotStore(m, f"soft{d}_{u}", shapes, layout, shapes.beats),
+                    SeatStore(m, f"soft{d}_{u}", shapes, layout, shapes.beats),
                     soft.payload,
                 )
-                store.write(soft.valid & word.user[u], word.slot, word.posterior, word.position)
+                store.write(soft.valid & word.user[u], word.seat, word.posterior, word.position)
                 sources.append(decoded & latest.source[d])
-                outputs.append(register(m, f"decoded{d}_{u}", store.read(slot, position)))
+                outputs.append(register(m, f"decoded{d}_{u}", store.read(seat, position)))
         if shapes.has_shortcut:
             limit = Const(shapes.design.formats.posterior.limit, shapes.posterior)
             sources.append(decoded & ~latest.source.any())

@@ -17,7 +17,7 @@ class Dispatcher(wiring.Component):
     """Queues jobs, and hands their users out one a clock, each to the open decoder with least work.
 
     Ports:
-        job: the queue holds all that the slots can ask for.
+        job: the queue holds all that the seats can ask for.
         start, task: a pulse for one decoder with a job of one user, DISPATCH_LATENCY clocks after
             `job` at the soonest.
         opened: pulses when a decoder can take a job, after a reset and once after each `start`.
@@ -38,12 +38,12 @@ class Dispatcher(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, shapes, decoders = Module(), self._shapes, range(self._shapes.decoders)
-        depth = shapes.slots * (shapes.users if shapes.has_shortcut else 1)
+        depth = shapes.seats * (shapes.users if shapes.has_shortcut else 1)
         m.submodules.queue = queue = SyncFIFO(width=shapes.job.size, depth=depth)
         m.d.comb += [queue.w_en.eq(self.job.valid), queue.w_data.eq(self.job.payload)]
 
         pending = Signal(shapes.users)
-        slot = Signal(shapes.slot, reset_less=True)
+        seat = Signal(shapes.seat, reset_less=True)
         is_open = Signal(shapes.decoders)
         user = wire(m, "user", lowest_set(pending))
         able = [is_open[d] & Cat(user[u] for u in shapes.served(d)).any() for d in decoders]
@@ -63,11 +63,11 @@ class Dispatcher(wiring.Component):
         m.d.sync += [self.start.eq(chosen), is_open.eq(is_open & ~chosen | self.opened)]
         m.d.comb += [
             queue.r_en.eq(pending == 0),
-            self.task.eq(register(m, "task", Cat(slot, user))),
+            self.task.eq(register(m, "task", Cat(seat, user))),
         ]
         head = View(shapes.job, queue.r_data)
         with m.If(pending == 0):
-            m.d.sync += [pending.eq(Mux(queue.r_rdy, head.users, 0)), slot.eq(head.slot)]
+            m.d.sync += [pending.eq(Mux(queue.r_rdy, head.users, 0)), seat.eq(head.seat)]
         with m.Elif(Cat(able).any()):
             m.d.sync += pending.eq(pending & ~user)
         return m

@@ -43,9 +43,9 @@ class Forecast(wiring.Component):
             m.d.sync += suspects.eq(Mux(beat.first, 0, suspects) | is_weak)
 
         is_due = self.detected.valid & (beat.position == watched_beats(shapes) - 1)
-        valid, slot = (
+        valid, seat = (
             delay(m, "valid", is_due, 2, resets=True),
-            delay(m, "slot", beat.ticket.slot, 2),
+            delay(m, "seat", beat.ticket.seat, 2),
         )
         left = suspects & register(m, "wanted", Mux(beat.ticket.decodes, beat.ticket.active, 0))
         for index, guess in enumerate(self.guesses):
@@ -53,7 +53,7 @@ class Forecast(wiring.Component):
             left &= ~user
             m.d.comb += [
                 guess.valid.eq(valid),
-                guess.payload.slot.eq(slot),
+                guess.payload.seat.eq(seat),
                 guess.payload.users.eq(register(m, f"guess{index}", user)),
             ]
         return m

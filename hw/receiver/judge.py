@@ -37,7 +37,7 @@ class Judge(wiring.Component):
         ending = Signal(shapes.ending, name="end", reset_less=True)
         m.d.sync += [
             self.again.valid.eq(self.closed.valid & ~stops),
-            following.slot.eq(ticket.slot),
+            following.seat.eq(ticket.seat),
             following.left.eq(ticket.left - 1),
             following.quiet_left.eq(ticket.quiet_left - 1),
             following.is_first.eq(0),
@@ -46,7 +46,7 @@ class Judge(wiring.Component):
             following.iterations.eq(ticket.iterations + ticket.decodes),
             following.active.eq(~tally.sure if plan.skip_sure else ~shapes.silent(ticket)),
             self.ending.valid.eq(self.closed.valid & stops),
-            ending.slot.eq(ticket.slot),
+            ending.seat.eq(ticket.seat),
             ending.reason.eq(
                 Mux(all_sure, Stop.ALL_SURE, Mux(unchanged, Stop.UNCHANGED, Stop.LIMIT))
             ),

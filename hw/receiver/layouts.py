@@ -7,8 +7,9 @@ from amaranth.lib.data import ArrayLayout, StructLayout, View
 
 from nomajd.hw.lib.arithmetic import shape_of
 from nomajd.model.design import Design
-from nomajd.model.fixed.schedule import schedule
+from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.outcomes import Stop
+from nomajd.model.schedule import word_schedule
 
 
 def strobed(payload: ShapeLike) -> stream.Signature:
@@ -23,23 +24,24 @@ def _index(count: int) -> Shape:
 class ReceiverShapes:
     """Sizes and layouts of one receiver. Everything inside it is in channel order.
 
-    A frame keeps its *slot* from its first sample until its output has left. A *ticket* is a
+    A frame keeps its *seat* from its first sample until its output has left. A *ticket* is a
     frame's claim to its next pass, a *job* asks for some of its users to be decoded, and a
     *verdict* is one user's codeword. Sets of users, and single ones, are masks.
     """
 
     def __init__(self, design: Design) -> None:
-        self.design, self.plan, formats = design, schedule(design), design.formats
+        self.design, self.plan, formats = design, word_schedule(design), design.formats
         self.n, self.users, self.decoders = design.code.n, design.receiver.users, design.decoders
-        self.slots, self.symbols = design.hardware.frames, design.hardware.symbols
+        self.seats, self.symbols = design.hardware.frames, design.hardware.symbols
         self.beats = -(-self.n // self.symbols)
         # With three decoders or more, a placer puts the halves of each too far apart for one clock.
         self.relays = int(self.decoders > 2)
-        self.has_shortcut = len(self.plan.shortcut_confidence) > 0
+        self.constants = decoder_constants(design)
+        self.has_shortcut = len(self.constants.shortcut_confidence) > 0
         quiet = 1 if self.plan.adaptive else self.plan.quiet_passes
         self.fewest_quiet_passes = min(quiet, self.plan.max_passes - 1)
 
-        self.slot, self.position = _index(self.slots), _index(self.beats)
+        self.seat, self.position = _index(self.seats), _index(self.beats)
         self.user = _index(self.users)
         self.passes = Shape.cast(range(self.plan.max_passes + 1))
         self.llr, self.posterior = shape_of(formats.llr), shape_of(formats.posterior)
@@ -50,7 +52,7 @@ class ReceiverShapes:
         silent = {"silent": self.users} if self.has_pilots else {}
         self.ticket = StructLayout(
             {
-                "slot": self.slot,
+                "seat": self.seat,
                 "left": self.passes,  # passes allowed, this one included
                 "quiet_left": range(self.plan.quiet_passes + 2),
                 "is_first": 1,
@@ -66,10 +68,10 @@ class ReceiverShapes:
         )
         llrs = ArrayLayout(ArrayLayout(self.llr, self.symbols), self.users)
         self.detected = StructLayout({**self.beat.members, "llr": llrs})
-        self.job = StructLayout({"slot": self.slot, "users": self.users})
+        self.job = StructLayout({"seat": self.seat, "users": self.users})
         self.soft = StructLayout(
             {
-                "slot": self.slot,
+                "seat": self.seat,
                 "user": self.users,
                 "position": self.position,
                 "posterior": ArrayLayout(self.posterior, self.symbols),
@@ -77,7 +79,7 @@ class ReceiverShapes:
         )
         self.verdict = StructLayout(
             {
-                "slot": self.slot,
+                "seat": self.seat,
                 "user": self.users,
                 "codeword": self.n,
                 "confidence": self.confidence,
@@ -99,7 +101,7 @@ class ReceiverShapes:
         self.closed = StructLayout({"ticket": self.ticket, "tally": self.tally})
         self.ending = StructLayout(
             {
-                "slot": self.slot,
+                "seat": self.seat,
                 "reason": Stop.width(),
                 "iterations": self.passes,
                 "saturated": 1,
@@ -114,6 +116,6 @@ class ReceiverShapes:
 
     def served(self, decoder: int) -> range:
         """A decoder's users. With one frame and a decoder each, a pool would gain nothing."""
-        if self.slots == 1 and self.decoders == self.users:
+        if self.seats == 1 and self.decoders == self.users:
             return range(decoder, decoder + 1)
         return range(self.users)

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.interface.ports import ITERATIONS_WIDTH
 from nomajd.hw.lib.pipeline import delay, register
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
-from nomajd.hw.receiver.slots import SlotStore, slot_pointer
+from nomajd.hw.receiver.seats import SeatStore, seat_pointer
 
 
 def pass_clocks(shapes: ReceiverShapes) -> int:
@@ -25,7 +25,7 @@ def _count(m: Module, name: str, values: range, up: Value, down: Value) -> Signa
 
 
 class PassSequencer(wiring.Component):
-    """Gives frames their slots, and issues their passes to the detector a beat a clock.
+    """Gives frames their seats, and issues their passes to the detector a beat a clock.
 
     Later passes go before new frames. A first pass follows its samples as they come only when no
     older frame is unfinished, so a source that pauses never holds up a frame that is already in.
@@ -60,7 +60,7 @@ class PassSequencer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, shapes, beat = Module(), self._shapes, self.beat.payload
         ticket = Signal(shapes.ticket, name="ticket", reset_less=True)
-        m.submodules.again = again = SyncFIFO(width=shapes.ticket.size, depth=shapes.slots)
+        m.submodules.again = again = SyncFIFO(width=shapes.ticket.size, depth=shapes.seats)
         m.d.comb += [again.w_en.eq(self.again.valid), again.w_data.eq(self.again.payload)]
 
         idle = Signal(init=1)
@@ -75,7 +75,7 @@ class PassSequencer(wiring.Component):
 
         consumes = issues & ticket.is_first
         backlog = _count(
-            m, "backlog", range(shapes.slots * shapes.beats + 2), self.sample, consumes
+            m, "backlog", range(shapes.seats * shapes.beats + 2), self.sample, consumes
         )
         has_sample = Signal()
         m.d.sync += has_sample.eq(self.sample | backlog[1:].any() | backlog[0] & ~consumes)
@@ -103,32 +103,32 @@ class PassSequencer(wiring.Component):
 
     def _admit(self, m: Module, admits: Value) -> tuple[View, Value]:
         """The first ticket of the next frame, and whether it may start. Both lag by a clock."""
-        shapes, plan, frames = self._shapes, self._shapes.plan, range(self._shapes.slots + 1)
+        shapes, plan, frames = self._shapes, self._shapes.plan, range(self._shapes.seats + 1)
         occupied = _count(m, "occupied", frames, self.load, self.released)
-        m.d.sync += self.may_load.eq((occupied != shapes.slots) & ~self.load)
+        m.d.sync += self.may_load.eq((occupied != shapes.seats) & ~self.load)
 
-        limits, asked = SlotStore(m, "limits", shapes, shapes.passes), self.iteration_limit
+        limits, asked = SeatStore(m, "limits", shapes, shapes.passes), self.iteration_limit
         limit = Mux((asked != 0) & (asked < plan.max_passes), asked, plan.max_passes)
-        loading = slot_pointer(m, "loading", shapes, self.load)
+        loading = seat_pointer(m, "loading", shapes, self.load)
         limits.write(self.load, loading, limit)
-        fresh, slot = Signal(shapes.ticket), slot_pointer(m, "admitting", shapes, admits)
+        fresh, seat = Signal(shapes.ticket), seat_pointer(m, "admitting", shapes, admits)
         m.d.comb += [
-            fresh.slot.eq(slot),
-            fresh.left.eq(register(m, "limit", limits.peek(slot))),
+            fresh.seat.eq(seat),
+            fresh.left.eq(register(m, "limit", limits.peek(seat))),
             fresh.quiet_left.eq(plan.quiet_passes),
             fresh.is_first.eq(1),
             fresh.decodes.eq((fresh.left == 1) | (plan.quiet_passes == 0)),
             fresh.active.eq(-1),
         ]
         if shapes.has_pilots:
-            silences = SlotStore(m, "silences", shapes, shapes.users)
+            silences = SeatStore(m, "silences", shapes, shapes.users)
             silences.write(self.load, loading, self.silent)
-            silent = register(m, "silence", silences.peek(slot))
+            silent = register(m, "silence", silences.peek(seat))
             m.d.comb += [fresh.silent.eq(silent), fresh.active.eq(~silent)]
 
         primed = _count(m, "primed", frames, self.primed, admits)
         arrived = self.sample & self.last_sample
-        whole = _count(m, "whole", range(-1, shapes.slots + 1), arrived, admits)
+        whole = _count(m, "whole", range(-1, shapes.seats + 1), arrived, admits)
         unfinished = _count(m, "unfinished", frames, admits, self.finished)
         may_admit = Signal()
         m.d.sync += may_admit.eq((primed != 0) & ((whole > 0) | (unfinished == 0)))

@@ -11,7 +11,7 @@ from nomajd.hw.decoder.readout import verdict_wait
 from nomajd.hw.lib.arithmetic import encode, one_hot, select_hot
 from nomajd.hw.lib.pipeline import delay, register, wire
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
-from nomajd.hw.receiver.slots import SlotStore
+from nomajd.hw.receiver.seats import SeatStore
 from nomajd.model.design.air import channel_generators
 from nomajd.model.outcomes import Saturation, SearchEnd
 
@@ -21,7 +21,7 @@ EARLIEST_START = 1
 
 
 class PooledDecoder(wiring.Component):
-    """Keeps its own copy of the LLRs, and decodes any user of any slot from it.
+    """Keeps its own copy of the LLRs, and decodes any user of any seat from it.
 
     Ports:
         detected: every pass's LLRs.
@@ -52,10 +52,10 @@ class PooledDecoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._shapes.design
-        # The tag's low bits choose the generator matrix, and the slot rides above them.
-        inner = DecoderShapes(design, self._shapes.slots << self._user_bits)
+        # The tag's low bits choose the generator matrix, and the seat rides above them.
+        inner = DecoderShapes(design, self._shapes.seats << self._user_bits)
         generators = channel_generators(design)[self._served]
-        decoder = Decoder(inner, generators, octets=True, relays=self._shapes.relays)
+        decoder = Decoder(inner, generators, chunks=True, relays=self._shapes.relays)
         m.submodules.decoder = decoder
         self._feed(m, decoder, *self._take_jobs(m, decoder))
         self._answer(m, decoder.out, verdict_wait(inner))
@@ -95,11 +95,11 @@ class PooledDecoder(wiring.Component):
     def _feed(self, m: Module, decoder: Decoder, task: View, changes: Value, begins: Value) -> None:
         shapes, served, beat = self._shapes, self._served, self.detected.payload
         layout = ArrayLayout(beat.llr[0].shape(), len(served))
-        store = SlotStore(m, "llrs", shapes, layout, shapes.beats)
+        store = SeatStore(m, "llrs", shapes, layout, shapes.beats)
         writes = delay(m, "writes", self.detected.valid, 1, resets=True)
         position = register(m, "write_position", beat.position)
         word = register(m, "written_word", Cat(beat.llr[u] for u in served))
-        store.write(writes, register(m, "write_slot", beat.ticket.slot), word, position)
+        store.write(writes, register(m, "write_seat", beat.ticket.seat), word, position)
         written = Signal(range(shapes.beats + 1), init=shapes.beats)
         with m.If(writes):
             m.d.sync += written.eq(position + 1)
@@ -114,9 +114,9 @@ class PooledDecoder(wiring.Component):
         with m.If(changes):
             m.d.sync += [reading.eq(begins), address.eq(0), is_last.eq(is_last.init)]
         user = Cat(task.users[u] for u in served)
-        words = register(m, "words", store.read(task.slot, address))
+        words = register(m, "words", store.read(task.seat, address))
         llr = select_hot(user, [Value.cast(each) for each in words]) if served[1:] else words[0]
-        tag = Cat(encode(user)[: self._user_bits], [task.slot] * (shapes.slots > 1))
+        tag = Cat(encode(user)[: self._user_bits], [task.seat] * (shapes.seats > 1))
         m.d.comb += [
             Value.cast(decoder.llr.payload).eq(register(m, "llr", Value.cast(llr))),
             decoder.llr.valid.eq(delay(m, "valid", issues, FEED_LATENCY - 1, resets=True)),
@@ -125,33 +125,33 @@ class PooledDecoder(wiring.Component):
 
     def _answer(self, m: Module, out: wiring.PureInterface, wait: int) -> None:
         shapes, status, served = self._shapes, out.status, self._served
-        slot = status.tag[self._user_bits :]
+        seat = status.tag[self._user_bits :]
         user = one_hot(status.tag[: self._user_bits], len(served)) if served[1:] else 1 << served[0]
         owner = Signal(shapes.job, name="owner", reset_less=True)
-        m.d.sync += [owner.slot.eq(slot), owner.users.eq(user)]
+        m.d.sync += [owner.seat.eq(seat), owner.users.eq(user)]
         soft, verdict = self.soft.payload, self.verdict
         m.d.comb += [
             out.may_send.eq(1),
             self.soft.valid.eq(delay(m, "soft_valid", out.valid, 1, resets=True)),
-            soft.slot.eq(owner.slot),
+            soft.seat.eq(owner.seat),
             soft.user.eq(owner.users),
             soft.position.eq(register(m, "position", out.position)),
             soft.posterior.eq(register(m, "posterior", Value.cast(out.posterior))),
         ]
 
-        width = len(out.octet)
-        octets, is_free = Signal(-(-shapes.n // width) * width, reset_less=True), Signal(init=1)
-        with m.If(out.octet_valid):
-            m.d.sync += octets.eq(Cat(octets[width:], out.octet))
-        complete = delay(m, "complete", out.octet_valid & out.octet_last, wait - 1, resets=True)
+        width = len(out.chunk)
+        chunks, is_free = Signal(-(-shapes.n // width) * width, reset_less=True), Signal(init=1)
+        with m.If(out.chunk_valid):
+            m.d.sync += chunks.eq(Cat(chunks[width:], out.chunk))
+        complete = delay(m, "complete", out.chunk_valid & out.chunk_last, wait - 1, resets=True)
         m.d.sync += self.asks.eq(complete | self.asks & ~self.granted)
-        m.d.sync += is_free.eq(is_free & ~out.octet_valid | self.granted)
+        m.d.sync += is_free.eq(is_free & ~out.chunk_valid | self.granted)
         saturated = status.saturation[Saturation.DISTANCE.bit]
         m.d.comb += [
             out.may_begin.eq(is_free),
-            verdict.slot.eq(owner.slot),
+            verdict.seat.eq(owner.seat),
             verdict.user.eq(owner.users),
-            verdict.codeword.eq(octets),
+            verdict.codeword.eq(chunks),
             verdict.confidence.eq(register(m, "confidence", status.confidence)),
             verdict.teps.eq(register(m, "teps", status.teps)),
             verdict.sure.eq(register(m, "sure", status.reason == SearchEnd.SURE)),

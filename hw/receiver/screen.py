@@ -8,10 +8,9 @@ from nomajd.hw.lib.arithmetic import magnitude, select_hot, truncate
 from nomajd.hw.lib.pipeline import delay, register, rom
 from nomajd.hw.receiver.detection import detection_latency
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
-from nomajd.model.fixed.constants import decoder_constants
 
-# Clocks after a candidate at which these are due.
-GOOD_DELAY, TRUSTED_DELAY, CONFIDENCE_DELAY = 3, 3, 4
+# Clocks after a candidate at which `trusted` is due. Its confidence comes a clock later.
+TRUSTED_DELAY = 3
 
 
 def opening_beat(shapes: ReceiverShapes) -> int:
@@ -30,8 +29,7 @@ def screened_signature(shapes: ReceiverShapes) -> wiring.Signature:
     """A pass opens with its ticket. With the shortcut, each user's hard decisions follow in turn.
 
     `coming` is high a clock before each of those clocks. `user` is 0 unless there is a candidate,
-    and `hard` is then 0 too. `good` belongs to `opens`, `trusted` and `confidence` to a candidate;
-    each comes after its delay.
+    and `hard` is then 0 too. `good` comes three clocks after `opens`.
     """
     return wiring.Signature(
         {
@@ -130,8 +128,8 @@ class Screen(wiring.Component):
 
     def _trust(self, m: Module, announces: Value) -> None:
         """Whether the candidate would be sure if it is a codeword, and how sure."""
-        shapes, plan, out = self._shapes, self._shapes.plan, self.screened
-        limit, softplus = shapes.design.formats.llr.limit, decoder_constants(shapes.design).softplus
+        shapes, c, out = self._shapes, self._shapes.constants, self.screened
+        limit, softplus = shapes.design.formats.llr.limit, c.softplus
         table = [softplus[abs(llr)] for llr in range(-limit, limit + 1)]
         counted = [
             register(m, f"counted{lane}", self._counts(shapes.n, lane))
@@ -144,11 +142,11 @@ class Screen(wiring.Component):
                 for lane, llr in enumerate(llrs)
             ]
             penalty = self._sum(m, f"penalty{u}", terms, shapes.n * int(softplus[0]), announces)
-            indices.append(truncate(penalty, plan.shortcut_shift))
+            indices.append(truncate(penalty, c.shortcut_shift))
         late = 1 + (shapes.symbols > 1)
         index = select_hot(delay(m, "user", out.user, late), indices)
         index = delay(m, "index", index, TRUSTED_DELAY - late)
-        entries = len(plan.shortcut_confidence)
+        entries = len(c.shortcut_confidence)
         address = index[: max(entries - 1, 1).bit_length()]
         m.d.comb += out.trusted.eq(index < entries)
-        m.d.comb += out.confidence.eq(rom(m, "confidence", plan.shortcut_confidence, address))
+        m.d.comb += out.confidence.eq(rom(m, "confidence", c.shortcut_confidence, address))

@@ -17,6 +17,7 @@ _BONUS_RANGE = 2  # past it, −log(1 − P(e)) is below 0.15
 _CREDIT_FRACTION = 5
 _CREDIT_RANGE = 4
 _MOST_CREDIT = 31.0
+_SHORTCUT_ENTRIES = 128
 
 
 class DecoderConstants(NamedTuple):
@@ -53,6 +54,10 @@ class DecoderConstants(NamedTuple):
     credit: NDArray[np.int64]  # −log(1 − Q) by [bit length of the patterns tried, as `bonus`]
     surprise: NDArray[np.int64]  # −log P(bit) by [it is not the hard decision, reliability]
     overlap: NDArray[np.int64]  # log(1 + exp(−gap)) by gap, up to its first 0
+    # These serve the receiver's shortcut, which stands in for a search.
+    shortcut_shift: int
+    # By a user's summed softplus penalty >> shortcut_shift. A sum past its end is not sure.
+    shortcut_confidence: NDArray[np.int64]
 
 
 def every_value(form: Format) -> NDArray[np.float64]:
@@ -82,6 +87,21 @@ def _credit(design: Design, basis_sums: NDArray[np.float64]) -> NDArray[np.float
     return np.stack([np.interp(np.log(counts), np.log(whole), row) for row in credits], axis=1)
 
 
+def _shortcut(design: Design) -> tuple[int, NDArray[np.int64]]:
+    """The SP of hard decisions that are a codeword, for every penalty S that makes it sure."""
+    code, formats, stop = design.code, design.formats, design.decoder.stop_probability
+    if not design.receiver.shortcut or stop == 1:
+        return 0, np.zeros(0, np.int64)
+    shift = 0
+    while True:
+        penalty = (np.arange(_SHORTCUT_ENTRIES + 1) + 0.5) * formats.penalty.step * 2**shift
+        logits = (code.n - code.k) * math.log(2) - penalty - np.log(-np.expm1(-penalty))
+        sure = logits[logits >= logit(stop)]
+        if len(sure) <= _SHORTCUT_ENTRIES:
+            return shift, formats.confidence.quantise(expit(logits))[: len(sure)]
+        shift += 1
+
+
 def decoder_constants(design: Design) -> DecoderConstants:
     settings, formats, code = design.decoder, design.formats, design.code
     if settings.discard == "promising":
@@ -104,6 +124,7 @@ def decoder_constants(design: Design) -> DecoderConstants:
     sure_logit = NEVER_SURE
     if settings.stop_probability < 1:
         sure_logit = math.ceil(logit(settings.stop_probability) / distance.step)
+    shortcut_shift, shortcut_confidence = _shortcut(design)
     return DecoderConstants(
         n=code.n,
         k=code.k,
@@ -133,4 +154,6 @@ def decoder_constants(design: Design) -> DecoderConstants:
         credit=credit,
         surprise=_wide(np.logaddexp(0, [-reliability, reliability]), distance.fraction),
         overlap=overlap[: np.count_nonzero(overlap) + 1],
+        shortcut_shift=shortcut_shift,
+        shortcut_confidence=shortcut_confidence,
     )

@@ -21,8 +21,8 @@ from nomajd.model.fixed.receiver import (
     decode_frames,
     receive_frames,
 )
-from nomajd.model.fixed.schedule import schedule
 from nomajd.model.frames import Frames, LlrFrames, Results
+from nomajd.model.schedule import word_schedule
 
 
 def new_probe() -> NDArray[np.int64]:
@@ -42,7 +42,7 @@ class FixedEngine:
         self._probe = probe
         self._decoder = decoder_constants(design)
         self._detector = detector_constants(design)
-        self._schedule = schedule(design)
+        self._schedule = word_schedule(design)
         self._generator = pack_rows(design.code.generator)
         self._user_generators = np.stack([pack_rows(g) for g in channel_generators(design)])
         self._checks, self._crc = packed_checks(design), packed_crc(design)

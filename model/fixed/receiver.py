@@ -11,9 +11,9 @@ from nomajd.model.fixed.decoder import Workspace, decode
 from nomajd.model.fixed.detector import detect, prepare
 from nomajd.model.fixed.detector_state import DetectorConstants, DetectorState
 from nomajd.model.fixed.estimator import Estimates, EstimatorConstants, estimate
-from nomajd.model.fixed.schedule import Schedule
 from nomajd.model.jit import kernel
 from nomajd.model.outcomes import Saturation, SearchEnd, Stop
+from nomajd.model.schedule import GOES_ON, Schedule, crc_holds, good_enough, pass_kind, stop_reason
 
 
 class ChannelWords(NamedTuple):
@@ -78,20 +78,7 @@ def decode_frames(
 
 
 @kernel
-def good_enough(plan: Schedule, llr: NDArray) -> bool:
-    """The adaptive switch: some user has so few weak LLRs that decoding it will help the rest."""
-    for user_llr in llr:
-        weak = 0
-        for i in range(plan.judged_positions):
-            weak += abs(user_llr[i]) < plan.weak_llr
-        if weak <= plan.max_weak:
-            return True
-    return False
-
-
-@kernel
 def shortcut(
-    plan: Schedule,
     c: DecoderConstants,
     checks: NDArray,
     llr: NDArray,
@@ -99,7 +86,7 @@ def shortcut(
     bits: NDArray,
 ) -> int:
     """If the hard decisions are a sure codeword, give them out with its confidence; else −1."""
-    if len(plan.shortcut_confidence) == 0:
+    if len(c.shortcut_confidence) == 0:
         return -1
     for columns in checks:
         syndrome = 0
@@ -110,20 +97,12 @@ def shortcut(
     penalty = 0
     for value in llr:
         penalty += c.softplus[abs(value)]
-    if penalty >> plan.shortcut_shift >= len(plan.shortcut_confidence):
+    if penalty >> c.shortcut_shift >= len(c.shortcut_confidence):
         return -1
     for position in range(c.n):
         bits[position] = llr[position] < 0
         posterior[position] = -c.posterior_limit if llr[position] < 0 else c.posterior_limit
-    return plan.shortcut_confidence[penalty >> plan.shortcut_shift]
-
-
-@kernel
-def crc_holds(checks: NDArray, bits: NDArray) -> bool:
-    total = 0
-    for position in range(len(bits)):
-        total ^= checks[position] & -np.int64(bits[position])
-    return total == checks[-1]
+    return c.shortcut_confidence[penalty >> c.shortcut_shift]
 
 
 @kernel
@@ -159,13 +138,10 @@ def iterate(
             users.posterior[u].fill(0)
     for number in range(1, passes + 1):
         decoded = out.iterations[frame] > 0
-        decodes = decoded or good or number > plan.quiet_passes or number == passes
-        smooths = number > 1 and (plan.smooths_decoding if decodes else plan.smooths_quiet)
+        decodes, smooths = pass_kind(plan, number, passes, decoded or good)
         detect(detector, s, users.posterior, confidence, decoded, smooths, probe)
-        good = plan.adaptive and not decodes and good_enough(plan, s.llr)
-        # With all others frozen, the last user would see the same input again.
-        settled = plan.skip_sure and decoded and unsure == 1
-        changed, unsure = not decoded, 0
+        good = not decodes and good_enough(plan, s.llr)
+        changed, unsure_before, unsure = False, unsure, 0
         for u in range(detector.users):
             if not active[u] or (plan.skip_sure and users.sure[u]):
                 continue
@@ -174,7 +150,7 @@ def iterate(
             if decodes:
                 llr, posterior, bits = s.llr[u], users.posterior[u], users.fresh_bits[u]
                 reason, flags, tried = SearchEnd.SURE.value, 0, 0
-                confidence[u] = shortcut(plan, decoder, users.checks[u], llr, posterior, bits)
+                confidence[u] = shortcut(decoder, users.checks[u], llr, posterior, bits)
                 if confidence[u] < 0:
                     reason, flags, confidence[u], tried = decode(
                         decoder, w, users.generators[u], llr, posterior, bits, probe
@@ -187,10 +163,9 @@ def iterate(
                 out.saturation[frame] |= flags
         if decodes:
             out.iterations[frame] += 1
-            if unsure == 0 and (plan.early_stop or plan.skip_sure):
-                return Stop.ALL_SURE.value
-            if settled or not changed:
-                return Stop.UNCHANGED.value
+            stop = stop_reason(plan, out.iterations[frame], changed, unsure_before, unsure)
+            if stop != GOES_ON:
+                return stop
     return Stop.LIMIT.value
 
 

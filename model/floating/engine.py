@@ -10,8 +10,9 @@ from nomajd.model.design import Design
 from nomajd.model.design.air import antenna_shape, channel_generators, packed_checks, packed_crc
 from nomajd.model.floating.decoder import Scratch, Search, decode_frames
 from nomajd.model.floating.estimator import estimate
-from nomajd.model.floating.receiver import Schedule, State, receive_frames
+from nomajd.model.floating.receiver import Rules, State, receive_frames
 from nomajd.model.frames import Frames, LlrFrames, Results, SignalFrames
+from nomajd.model.schedule import schedule
 
 
 def _plain(array: NDArray, dtype: type) -> NDArray:
@@ -25,7 +26,7 @@ class FloatEngine:
     def __init__(self, design: Design) -> None:
         self._design = design
         self._search = Search.of(design)
-        self._schedule = Schedule.of(design)
+        self._schedule, self._rules = schedule(design), Rules.of(design)
         self._generator = pack_rows(design.code.generator)
         self._interleaved = np.stack([pack_rows(g) for g in channel_generators(design)])
         self._checks, self._crc = packed_checks(design), packed_crc(design)
@@ -74,6 +75,7 @@ class FloatEngine:
             self._crc,
             active,
             self._schedule,
+            self._rules,
             self._search,
             State.of(design),
             Scratch.of(design),

@@ -12,49 +12,31 @@ from nomajd.model.floating.decoder import UNRIVALLED_LLR, Scratch, Search, decod
 from nomajd.model.floating.detectors import detect, front_end
 from nomajd.model.jit import compiled, kernel
 from nomajd.model.outcomes import SearchEnd, Stop
+from nomajd.model.schedule import GOES_ON, Schedule, crc_holds, good_enough, pass_kind, stop_reason
 
 LARGEST_BELIEF = 300.0  # as an LLR; products of beliefs must not underflow
 
 
-class Schedule(NamedTuple):
-    """The receiver's settings, as numba can take them."""
+class Rules(NamedTuple):
+    """The settings that only this model has in this form, as numba can take them."""
 
-    passes: int
-    passes_off: int
     detector: int
     soft_symbols: bool
-    adaptive: bool
-    weak_llr: float
-    weak_limit: int
-    dsc_when_off: bool
-    dsc_when_on: bool
     beta: float
     combiner: bool
     extrinsic: bool
-    early_stop: bool
-    skip_sure: bool
     shortcut: bool
     redundancy: float  # (n − k)·ln 2
 
     @classmethod
     def of(cls, design: Design) -> Self:
         receiver = design.receiver
-        passes = receiver.max_iterations if receiver.users > 1 else 1
         return cls(
-            passes=passes,
-            passes_off=min(receiver.users, passes - 1) if receiver.switch else 0,
             detector=list(DETECTORS).index(receiver.detector),
             soft_symbols=DETECTORS[receiver.detector].takes_soft_symbols,
-            adaptive=receiver.adaptive,
-            weak_llr=float(receiver.weak_llr),
-            weak_limit=math.floor(receiver.weak_share * ((design.code.n + 1) // 2)),
-            dsc_when_off=receiver.dsc != "never",
-            dsc_when_on=receiver.dsc == "always",
             beta=float(receiver.beta),
             combiner=receiver.combiner,
             extrinsic=receiver.feedback == "extrinsic",
-            early_stop=receiver.early_stop,
-            skip_sure=receiver.skip_sure,
             shortcut=receiver.shortcut,
             redundancy=(design.code.n - design.code.k) * math.log(2),
         )
@@ -115,11 +97,11 @@ def _feed_back_detector(state: State, user: int) -> None:
 
 
 @kernel
-def _feed_back_decoder(state: State, user: int, gamma: float, schedule: Schedule) -> None:
+def _feed_back_decoder(state: State, user: int, gamma: float, rules: Rules) -> None:
     """The decoding combiner. The max-log detector would count its own output twice in Eq. (12)."""
     for i in range(len(state.posterior)):
-        decoded = state.posterior[i] - (state.llr[user, i] if schedule.extrinsic else 0.0)
-        if not schedule.soft_symbols:
+        decoded = state.posterior[i] - (state.llr[user, i] if rules.extrinsic else 0.0)
+        if not rules.soft_symbols:
             state.prior[0, user, i] = gamma * decoded
         else:
             state.prior[0, user, i], state.prior[1, user, i] = _mix(
@@ -128,24 +110,9 @@ def _feed_back_decoder(state: State, user: int, gamma: float, schedule: Schedule
 
 
 @kernel
-def _good_enough(llr: NDArray, schedule: Schedule) -> bool:
-    """The adaptive switch: some user has few weak LLRs in the first half of the frame."""
-    users, n = llr.shape
-    for user in range(users):
-        weak = 0
-        for i in range((n + 1) // 2):
-            weak += abs(llr[user, i]) < schedule.weak_llr
-        if weak <= schedule.weak_limit:
-            return True
-    return False
-
-
-@kernel
-def _shortcut(
-    state: State, user: int, checks: NDArray, schedule: Schedule, stop_logit: float
-) -> float:
+def _shortcut(state: State, user: int, checks: NDArray, rules: Rules, stop_logit: float) -> float:
     """If the hard decisions are a sure codeword, give them out with its SP; otherwise −1."""
-    if not schedule.shortcut:
+    if not rules.shortcut:
         return -1.0
     llr = state.llr[user]
     for columns in checks:
@@ -157,7 +124,7 @@ def _shortcut(
     penalty = 1e-300
     for value in llr:
         penalty += math.log1p(math.exp(-abs(value)))
-    logit = schedule.redundancy - penalty - math.log(-math.expm1(-penalty))
+    logit = rules.redundancy - penalty - math.log(-math.expm1(-penalty))
     if logit < stop_logit:
         return -1.0
     for i in range(len(llr)):
@@ -167,20 +134,13 @@ def _shortcut(
 
 
 @kernel
-def _crc_holds(checks: NDArray, bits: NDArray) -> bool:
-    total = 0
-    for position in range(len(bits)):
-        total ^= checks[position] & -np.int64(bits[position])
-    return total == checks[-1]
-
-
-@kernel
 def _iterate(
     generators: NDArray,
     checks: NDArray,
     crc: NDArray,
     active: NDArray,
-    schedule: Schedule,
+    plan: Schedule,
+    rules: Rules,
     search: Search,
     state: State,
     scratch: Scratch,
@@ -190,28 +150,25 @@ def _iterate(
 ) -> tuple[int, int]:
     """Run one frame's passes. Gives how many of them decoded, and why they stopped."""
     users, n = codewords.shape
-    state.prior[:] = 0.5 if schedule.soft_symbols else 0.0
+    state.prior[:] = 0.5 if rules.soft_symbols else 0.0
     state.sure[:] = False
-    passes_off, iterations, unsure = schedule.passes_off, 0, 0
+    iterations, unsure, good = 0, 0, False
     for user in range(users):
         unsure += active[user]
-    for done in range(schedule.passes):
-        detect(
-            schedule.detector, (state.matched, state.coupling, state.prior, state.work, state.llr)
-        )
-        decoding = done >= passes_off
-        mixing = done > 0 and (schedule.dsc_when_on if decoding else schedule.dsc_when_off)
-        changed, unsure_before, unsure = iterations == 0, unsure, 0
+    for number in range(1, plan.max_passes + 1):
+        detect(rules.detector, (state.matched, state.coupling, state.prior, state.work, state.llr))
+        decodes, smooths = pass_kind(plan, number, plan.max_passes, iterations > 0 or good)
+        changed, unsure_before, unsure = False, unsure, 0
         for user in range(users):
-            if not active[user] or (schedule.skip_sure and state.sure[user]):
+            if not active[user] or (plan.skip_sure and state.sure[user]):
                 continue
-            _smooth(state, user, schedule.beta if mixing else 1.0)
-            if not decoding:
-                if schedule.soft_symbols:
+            _smooth(state, user, rules.beta if smooths else 1.0)
+            if not decodes:
+                if rules.soft_symbols:
                     _feed_back_detector(state, user)
                 continue
             end, tried = SearchEnd.SURE.value, 0
-            confidence[user] = _shortcut(state, user, checks[user], schedule, search.stop_logit)
+            confidence[user] = _shortcut(state, user, checks[user], rules, search.stop_logit)
             if confidence[user] < 0:
                 confidence[user], end, tried = decode(
                     state.llr[user],
@@ -222,24 +179,20 @@ def _iterate(
                     state.posterior,
                 )
             teps[user] += tried
-            state.sure[user] = end == SearchEnd.SURE.value and _crc_holds(crc[user], state.codeword)
+            state.sure[user] = end == SearchEnd.SURE.value and crc_holds(crc[user], state.codeword)
             unsure += not state.sure[user]
             for i in range(n):
                 changed |= codewords[user, i] != state.codeword[i]
                 codewords[user, i] = state.codeword[i]
-            gamma = confidence[user] if schedule.combiner else 1.0
-            _feed_back_decoder(state, user, gamma, schedule)
+            gamma = confidence[user] if rules.combiner else 1.0
+            _feed_back_decoder(state, user, gamma, rules)
 
-        if not decoding:
-            if schedule.adaptive and _good_enough(state.llr, schedule):
-                passes_off = 0
-            continue
-        iterations += 1
-        if unsure == 0 and (schedule.early_stop or schedule.skip_sure):
-            return iterations, Stop.ALL_SURE.value
-        others_frozen = schedule.skip_sure and iterations > 1 and unsure_before <= 1
-        if not changed or others_frozen:
-            return iterations, Stop.UNCHANGED.value
+        good = not decodes and good_enough(plan, state.llr)
+        if decodes:
+            iterations += 1
+            stop = stop_reason(plan, iterations, changed, unsure_before, unsure)
+            if stop != GOES_ON:
+                return iterations, stop
     return iterations, Stop.LIMIT.value
 
 
@@ -252,7 +205,8 @@ def receive_frames(
     checks: NDArray,
     crc: NDArray,
     active: NDArray,
-    schedule: Schedule,
+    plan: Schedule,
+    rules: Rules,
     search: Search,
     state: State,
     scratch: Scratch,
@@ -270,7 +224,8 @@ def receive_frames(
             checks,
             crc,
             active[f],
-            schedule,
+            plan,
+            rules,
             search,
             state,
             scratch,

@@ -23,14 +23,14 @@ EXPORT Board* board_open(int64_t bit_clocks) {
 
 EXPORT void board_close(Board* board) { delete board; }
 
-// Runs for `slots` byte times, sending `count` bytes in the first of them.
-// Returns how many bytes the board sent, at most one more than `slots`.
-EXPORT int64_t board_run(Board* board, int64_t slots, const uint8_t* sent, int64_t count,
+// Runs for `byte_times`, sending `count` bytes in the first of them.
+// Returns how many bytes the board sent, at most one more than `byte_times`.
+EXPORT int64_t board_run(Board* board, int64_t byte_times, const uint8_t* sent, int64_t count,
                          uint8_t* received) {
     const int64_t bit = board->bit_clocks;
     int64_t heard = 0;
-    for (int64_t slot = 0; slot < slots; slot++) {
-        const unsigned levels = slot < count ? 0x200u | sent[slot] << 1 : 0x3ffu;
+    for (int64_t byte = 0; byte < byte_times; byte++) {
+        const unsigned levels = byte < count ? 0x200u | sent[byte] << 1 : 0x3ffu;
         for (int64_t clock = 0; clock < 10 * bit; clock++) {
             board->top.uart_rx = levels >> clock / bit & 1;
             for (int level : {0, 1}) {

@@ -19,8 +19,8 @@ from nomajd.sim.engines.library import build_library
 
 _HARNESS = Path(__file__).with_name("board_harness.cpp")
 _PRIMITIVES = Path(__file__).with_name("board_primitives.v")
-_SLOTS = 16  # byte times between looks at the terminal
-_POWER_UP_SLOTS = 32
+_BYTE_TIMES = 16  # between looks at the terminal
+_POWER_UP_BYTE_TIMES = 32
 _NAP_SECONDS = 0.02
 
 Wire = Callable[[bytes], bytes]
@@ -76,7 +76,7 @@ class SimulatedBoard:
         tty.setraw(self._host_end)
         self.port = os.ttyname(self._host_end)
         self._board = self._library.board_open(self._bit_clocks)
-        self._run(_POWER_UP_SLOTS, b"")
+        self._run(_POWER_UP_BYTE_TIMES, b"")
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -89,9 +89,9 @@ class SimulatedBoard:
         os.close(self._terminal)
         os.close(self._host_end)
 
-    def _run(self, slots: int, sent: bytes) -> bytes:
-        received = ctypes.create_string_buffer(slots + 1)
-        count = self._library.board_run(self._board, slots, sent, len(sent), received)
+    def _run(self, byte_times: int, sent: bytes) -> bytes:
+        received = ctypes.create_string_buffer(byte_times + 1)
+        count = self._library.board_run(self._board, byte_times, sent, len(sent), received)
         return received.raw[:count]
 
     def _serve(self) -> None:
@@ -102,6 +102,6 @@ class SimulatedBoard:
             has_input = select.select([self._terminal], [], [], wait)[0]
             if has_input or not wait:
                 sent = self.to_board(os.read(self._terminal, 1 << 12)) if has_input else b""
-                received = self._run(len(sent) or _SLOTS, sent)
-                quiet = 0 if has_input or received else quiet + _SLOTS
+                received = self._run(len(sent) or _BYTE_TIMES, sent)
+                quiet = 0 if has_input or received else quiet + _BYTE_TIMES
                 os.write(self._terminal, self.to_host(received))

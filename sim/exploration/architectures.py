@@ -121,13 +121,13 @@ def architectures(design: Design, limits: Limits) -> Iterator[Design]:
     """
     given, k = design.hardware, design.code.k
     most_frames = MAX_FRAMES if limits.min_mbps else given.frames
-    slots = {given.frames, *(1 << power for power in range(most_frames.bit_length()))}
+    seats = {given.frames, *(1 << power for power in range(most_frames.bit_length()))}
     widths = [width for width in WIDTHS if limits.bounds_speed or width <= given.symbols]
     lanes = [count for count in (1, 2, 4, 8, 16) if count <= k]
     # More stages than four in one clock would set the receiver's clock rate.
     stages = range(1, min(k, 4) + 1)
     keys = [f"hardware.{key}" for key in _SEARCHED_KEYS]
-    for frames in sorted(slots):
+    for frames in sorted(seats):
         decoders = _useful_decoders(design.receiver.users, frames)
         for values in product(lanes, decoders, stages, [frames], widths):
             yield design.override(dict(zip(keys, values, strict=True)))

@@ -15,8 +15,8 @@ from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.receiver.passes import pass_clocks
 from nomajd.hw.tops import worst_case_cycles
 from nomajd.model.design import Design
-from nomajd.model.fixed.schedule import schedule
 from nomajd.model.frames import SignalFrames
+from nomajd.model.schedule import schedule
 from nomajd.sim.benchmarks.timing import Latency
 from nomajd.sim.engines.dispatch import open_engine
 
@@ -75,7 +75,7 @@ class _Clocks(NamedTuple):
     next_job: int  # the least from one job to the next in a decoder
     detector: int  # how long a pass holds it
     intake: int  # the least from one frame to the next
-    before_slot: int
+    before_seat: int
 
 
 @lru_cache(maxsize=64)
@@ -102,7 +102,7 @@ def _idle_clocks(idle: Design) -> _Clocks:
         next_job=max(decoder.interval, shapes.beats + _HANDSHAKES),
         detector=pass_clocks(shapes),
         intake=max(shapes.beats + max(probing, pilots), weighing + probing, estimating),
-        before_slot=estimating + weighing,
+        before_seat=estimating + weighing,
     )
 
 
@@ -158,9 +158,9 @@ class CycleModel:
         passes = self._quiet * clocks.quiet_pass + self._iterations * clocks.screened_pass
         cycles = np.minimum(clocks.ends + passes + waiting, worst)
 
-        # Frames leave in order, so the slots turn over no faster than the slowest frame in them.
+        # Frames leave in order, so the seats turn over no faster than the slowest frame in them.
         rounds = np.arange(0, len(cycles), hardware.frames)
-        turns = np.maximum.reduceat(cycles - clocks.before_slot, rounds)
+        turns = np.maximum.reduceat(cycles - clocks.before_seat, rounds)
         if hardware.frames > 1:
             detecting = np.add.reduceat(self._quiet + self._iterations, rounds) * clocks.detector
             decoding = np.add.reduceat(held, rounds) / design.decoders

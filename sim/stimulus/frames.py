@@ -15,9 +15,9 @@ from nomajd.hw.tops import design_for, find_top, ports
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, whole_number
-from nomajd.model.fixed.schedule import schedule
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
 from nomajd.model.frames.checks import check_frames
+from nomajd.model.schedule import schedule
 from nomajd.sim.link.channel import Channel, draw_frames, draw_llrs
 from nomajd.sim.stimulus.corners import CHANNEL_CORNERS, DIN_CORNERS, PILOT_CORNERS, apply_corner
 

@@ -1,4 +1,4 @@
-"""What a receiver relies on and no top shows: tags, octets, `may_begin` and the stated timing."""
+"""What a receiver relies on and no top shows: tags, chunks, `may_begin` and the stated timing."""
 
 import numpy as np
 import pytest
@@ -15,13 +15,13 @@ STATUS = ("reason", "saturation", "confidence", "teps", "tag")
 
 
 def check_core(design, hold, count=12):
-    """Frames with no gap. `may_begin` is low from a first octet to `hold` past the verdict."""
+    """Frames with no gap. `may_begin` is low from a first chunk to `hold` past the verdict."""
     shapes, n, rng = DecoderShapes(design, 2), design.code.n, np.random.default_rng(1)
     generators = np.stack([design.code.generator, design.code.generator[:, rng.permutation(n)]])
     llr = stimulus(design, "decoder", count, rng).request.din["llr"][..., 0]
     garbage = rng.choice([-1, 1], (count, -n % shapes.symbols)) * design.formats.llr.limit
-    decoder, model = Decoder(shapes, generators, octets=True), FixedEngine(design)
-    out, soft, octets, statuses, ends = decoder.out, [], [], [], []
+    decoder, model = Decoder(shapes, generators, chunks=True), FixedEngine(design)
+    out, soft, chunks, statuses, ends = decoder.out, [], [], [], []
 
     async def send(context):
         for number, frame in enumerate(np.hstack([llr, garbage])):
@@ -42,10 +42,10 @@ def check_core(design, hold, count=12):
                 assert context.get(out.position) == len(soft) % shapes.beats
                 soft.append((list(context.get(out.posterior)), list(context.get(out.bit))))
                 ends.extend([clock] * context.get(out.last))
-            if context.get(out.octet_valid):
-                octets.extend(context.get(out.octet) >> i & 1 for i in range(shapes.octet))
+            if context.get(out.chunk_valid):
+                chunks.extend(context.get(out.chunk) >> i & 1 for i in range(shapes.chunk))
                 context.set(out.may_begin, 0)
-                if context.get(out.octet_last):
+                if context.get(out.chunk_last):
                     due = clock + verdict_wait(shapes) + hold
             if clock == due:
                 statuses.append([context.get(out.status[name]) for name in STATUS])
@@ -62,11 +62,11 @@ def check_core(design, hold, count=12):
 
     assert len(statuses) == count
     posterior, bits = (np.reshape(part, (count, -1)) for part in zip(*soft, strict=True))
-    for number, codeword in enumerate(np.reshape(octets, (count, -1))):
+    for number, codeword in enumerate(np.reshape(chunks, (count, -1))):
         words = model.decode_words(llr[number : number + 1], generators[number % 2])
         assert np.array_equal(posterior[number, :n], words.posterior[0])
         assert np.array_equal(bits[number, :n], words.codewords[0])
-        assert np.array_equal(codeword, np.pad(words.codewords[0], (0, -n % shapes.octet)))
+        assert np.array_equal(codeword, np.pad(words.codewords[0], (0, -n % shapes.chunk)))
         assert statuses[number] == [*(getattr(words, name)[0] for name in STATUS[:-1]), number % 2]
     if not hold:
         latency, interval = decoder_bounds(design)
