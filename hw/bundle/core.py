@@ -14,7 +14,7 @@ from nomajd.hw.bundle.speed import typical
 from nomajd.hw.bundle.vivado import DEFAULT_PART, name_problem
 from nomajd.hw.interface.buses import dma_module
 from nomajd.hw.interface.dma import dma_buses
-from nomajd.hw.interface.packets import packets
+from nomajd.hw.interface.packets import TransferLimits, packets
 from nomajd.hw.interface.streams import Stream, Words
 from nomajd.hw.interface.traffic import Request
 from nomajd.hw.interface.verilog import LINT_WAIVERS, signals
@@ -106,6 +106,7 @@ def core_files(
         "sources": sources,
         "outermost": dma_module(name) if dma_width else name,
         "dma_width": dma_width,
+        "transfers": TransferLimits(port, dma_width // 8) if dma_width else None,
         "cpp": cpp,
         "dma_buses": dma_buses,
         "signals": signals,

@@ -4,6 +4,7 @@ A request is the frame's ctrl beat and then its din beats. An answer is its dout
 status beat. Each beat has its lowest byte first, and nothing stands between them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -57,3 +58,36 @@ class Packet:
 def packets(ports: Ports) -> tuple[Packet, Packet]:
     """The request and the answer."""
     return Packet("request", (ports.ctrl, ports.din)), Packet("answer", (ports.dout, ports.status))
+
+
+@dataclass(frozen=True)
+class TransferLimits:
+    """The frames that AMD's AXI DMA moves at once, from addresses that `alignment` divides."""
+
+    ports: Ports
+    alignment: int  # in bytes
+    length_bits: int = 14  # of its length register, unless that was widened
+
+    @property
+    def frame_bytes(self) -> int:
+        """The longer of a request and an answer."""
+        return max(packet.size for packet in packets(self.ports))
+
+    @property
+    def most_frames(self) -> int:
+        return ((1 << self.length_bits) - 1) // self.frame_bytes
+
+    @property
+    def grain(self) -> int:
+        """The largest power of two that divides the sizes of both packets."""
+        common = math.gcd(*(packet.size for packet in packets(self.ports)))
+        return common & -common
+
+    @property
+    def frame_step(self) -> int:
+        """The fewest frames after which both sides are aligned again."""
+        return math.ceil(self.alignment / self.grain)
+
+    @property
+    def aligned_frames(self) -> int:
+        return self.most_frames // self.frame_step * self.frame_step

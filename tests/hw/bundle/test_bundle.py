@@ -241,7 +241,8 @@ def test_the_vivado_scripts_run_from_anywhere_against_stand_ins(tmp_path):
     assert '"aclk" 125 MHZ' in (folder / "noma_rx.lpf").read_text()
     assert (folder / "build" / "noma_rx.dcp").exists()
     calls = run(tmp_path, "tclsh", STAND_INS, folder / "noma_rx_package.tcl")
-    assert calls.index("ipx::package_project") < calls.index("ipx::save_core")
+    steps = ("ipx::package_project", "auto_family_support_level level_2", "ipx::save_core")
+    assert sorted(steps, key=calls.index) == list(steps)
     (tmp_path / "wrong.tcl").write_text("synth_design -out_of_context")
     assert "no option" in run(tmp_path, "tclsh", STAND_INS, "wrong.tcl", status=1)
 

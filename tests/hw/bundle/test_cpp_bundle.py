@@ -62,7 +62,9 @@ def test_the_hls_script_runs_against_stand_ins(bundle):
     stand_ins = ROOT / "tests" / "data" / "vendor_stand_ins.tcl"
     status, text = outcome("tclsh", stand_ins, "noma_rx_hls.tcl")
     assert status == 0, text
-    assert "create_clock -period 150MHz" in text
+    assert "create_clock -period 150MHz" in text and "set_part xc7a100t" in text
+    zynq = outcome("env", "HLS_PART=xc7z020clg400-1", "tclsh", stand_ins, "noma_rx_hls.tcl")
+    assert "set_part xc7z020clg400-1\n" in zynq[1]
     assert text.endswith("export_design -format ip_catalog\n")
 
 

@@ -1,8 +1,13 @@
-"""What the datasheet says of speed and of the input's range, against the Verilog and the model."""
+"""What the datasheet says, against the Verilog, the model and the tools."""
 
+import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
+import pytest
 
 import nomajd
 from nomajd.hw.interface.traffic import one_beat, to_request
@@ -11,8 +16,8 @@ from nomajd.hw.tops import expected_response
 TINY = nomajd.load_design("tiny")
 
 
-def datasheet(folder):
-    nomajd.generate("tiny", folder)
+def datasheet(folder, design=TINY, top="receiver", **options):
+    nomajd.generate(design, folder, top, **options)
     return (folder / "noma_rx_datasheet.md").read_text()
 
 
@@ -50,3 +55,44 @@ def test_a_user_with_a_zero_gain_is_never_sure_and_spoils_no_other():
     results = nomajd.decode(TINY, frames)
     assert results.confidence[:, 0].max() < TINY.decoder.stop_probability
     assert (results.bits != frames.bits)[:, 1].any(axis=-1).mean() < 0.02
+
+
+def shell(folder, command):
+    """As a user runs it, with nothing set up but the virtual environment."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.defpath])
+    variables = {"PATH": path, "HOME": str(folder), "MAKEFLAGS": "OPT_FAST=-O0 OPT_GLOBAL=-O0"}
+    done = subprocess.run(
+        command, shell=True, cwd=folder, env=variables, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+    return done.stdout
+
+
+@pytest.mark.slow
+def test_the_verilator_commands_run_as_written_on_what_pip_installs(tmp_path):
+    text = datasheet(tmp_path, top="sorter")
+    simulate, lint = re.findall(r"`(verilator\S* --.*?)`", text)
+    assert "PASS" in shell(tmp_path, simulate)
+    shell(tmp_path, lint)
+    export, fusesoc = (re.search(f"`({start} .*?)`", text)[1] for start in ("export", "fusesoc"))
+    shell(tmp_path, f"{export} && {fusesoc.replace('target sim', 'target lint')}")
+
+
+@pytest.mark.parametrize(("preset", "width"), [("radio64-30", 64), ("tiny", 128)])
+def test_the_limits_of_a_transfer_are_the_largest_that_work(tmp_path, monkeypatch, preset, width):
+    monkeypatch.setattr("nomajd.hw.bundle.core.cached_verilog", lambda *_: "")
+    monkeypatch.setattr("nomajd.hw.bundle.core.dma_verilog", lambda *_: "")
+    design = nomajd.load_design(preset).override({"name": "noma_rx"})
+    text = datasheet(tmp_path, design, bus="axi-dma", bus_width=width)
+    names = ("REQUEST_BYTES", "ANSWER_BYTES", "DMA_MAX_FRAMES", "DMA_ALIGNED_FRAMES")
+    prints = "".join(f'printf("%ld ", (long)NOMA_RX_{name});' for name in names)
+    program = f'#include <stdio.h>\n#include "noma_rx.h"\nint main(void) {{ {prints} }}\n'
+    (tmp_path / "main.c").write_text(program)
+    wider = "-DNOMA_RX_DMA_LENGTH_BITS=17 -DNOMA_RX_DMA_ALIGNMENT=32"
+    for flags, limit, alignment in ((wider, 2**17, 32), ("", 2**14, width // 8)):
+        *sizes, most, aligned = map(int, shell(tmp_path, f"gcc {flags} main.c && ./a.out").split())
+        fitting = [count for count in range(limit) if count * max(sizes) < limit]
+        assert most == fitting[-1]
+        assert aligned == max(c for c in fitting if not any(c * s % alignment for s in sizes))
+    assert f"at most {most} frames" in text and f"transfers of {aligned} frames" in text
+    assert preset == "tiny" or most == 25
