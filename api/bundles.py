@@ -15,6 +15,7 @@ from nomajd.hw.interface.traffic import Request
 from nomajd.hw.synth.devices import DEFAULT_SEED
 from nomajd.hw.synth.tools import Progress, silent
 from nomajd.hw.tops import design_for, expected_response
+from nomajd.model.builds import step
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, ToolError, warn
@@ -42,10 +43,11 @@ def _core_files(
 ) -> dict[str, str]:
     if not 1 <= mhz <= _MAX_MHZ:
         raise InputError(f"the clock must be from 1 to {_MAX_MHZ} MHz, not {mhz}")
-    working = long_stimulus(design_for(design, top), top, _WORKING_FRAMES, np.random.default_rng(0))
-    return core_files(
-        design, top, _testbench_request(design, top), working.request, mhz, width, cpp
-    )
+    with step("running the model for the testbench and the datasheet"):
+        rng = np.random.default_rng(0)
+        working = long_stimulus(design_for(design, top), top, _WORKING_FRAMES, rng)
+        request = _testbench_request(design, top)
+        return core_files(design, top, request, working.request, mhz, width, cpp)
 
 
 def _board_files(project: Project, width: int | None = None, cpp: bool = False) -> dict[str, str]:

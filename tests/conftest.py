@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,13 +37,15 @@ def checkpoints(_session_state, monkeypatch):
 
 @pytest.fixture
 def cli(capfd):
-    """Run `nomajd ARGS` in this process."""
+    """Run `nomajd ARGS` in this process. Its lines of progress are left out of stderr, because
+    they depend on the cache and on the machine's speed."""
     from nomajd.cli import main
 
     def run(*arguments):
         capfd.readouterr()
         status = main([str(argument) for argument in arguments])
-        return Outcome(status, *capfd.readouterr())
+        stdout, stderr = capfd.readouterr()
+        return Outcome(status, stdout, re.sub(r"(?m)^(Compiling | *\d+ s  ).*\n", "", stderr))
 
     return run
 

@@ -1,123 +1,66 @@
-"""The command line."""
+"""The command line. This file imports next to nothing, so that Ctrl-C is heard from the start."""
 
-import os
+import _thread
+import signal
 import sys
-import warnings
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
 
-import typer
-
-from nomajd.cli.choices import ListingCommand
-from nomajd.model.errors import CheckError, InputWarning, NomajdError
-
-# Each command is the function of that name in the module of that name.
-COMMANDS = [
-    *("init", "info", "codes"),
-    *("frames", "transmit", "decode", "simulate", "plot", "reproduce"),
-    *("generate", "synth", "build"),
-    *("verify", "soak", "prove", "mutate"),
-    *("profile", "explore", "fit"),
-]
-
-_CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
-
-app = typer.Typer(
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+INTERRUPTED = 130  # what a shell reports for a program that Ctrl-C ended
+_RETRY_SECONDS = 0.05
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"nomajd {version('nomajd')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    _version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Generate, verify and simulate hardware receivers for short-packet NOMA."""
-
-
-for _name in COMMANDS:
-    app.command(_name, cls=ListingCommand)(getattr(import_module(f"nomajd.cli.{_name}"), _name))
-app.add_typer(import_module("nomajd.cli.benchmark").benchmark, name="benchmark")
-
-
-def _say(message: str) -> None:
-    with suppress(BrokenPipeError):
-        print(f"nomajd: {message}", file=sys.stderr)
-
-
-def _fail(message: str, status: int) -> int:
-    _say(message)
-    return status
+def __getattr__(name: str) -> object:
+    if name in ("app", "COMMANDS"):
+        return getattr(import_module("nomajd.cli.commands"), name)
+    raise AttributeError(f"module 'nomajd.cli' has no attribute {name!r}")
 
 
 @contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Show each warning about the input once, as one line."""
-    shown: set[str] = set()
+def _watching_for_interrupt(pressed: threading.Event, is_last_work: bool) -> Iterator[None]:
+    """Note each Ctrl-C in `pressed`, since libraries turn it into errors of their own.
 
-    def show(
-        message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object
-    ) -> None:
-        if not issubclass(category, InputWarning):
-            usual(message, category, filename, lineno)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            _say(f"warning: {message}")
+    One that lands in a finaliser, where Python can only print it, is raised again. After the
+    process's last work, Ctrl-C ends it at once, not with a traceback from an exit handler.
+    """
 
-    with warnings.catch_warnings(action="always", category=InputWarning):
-        usual = warnings.showwarning
-        warnings.showwarning = show  # type: ignore[assignment]
+    def interrupt(*_: object) -> None:
+        pressed.set()
+        raise KeyboardInterrupt
+
+    def unraisable(report: "sys.UnraisableHookArgs") -> None:
+        if report.exc_type is KeyboardInterrupt:
+            threading.Timer(_RETRY_SECONDS, _thread.interrupt_main).start()
+        elif not pressed.is_set():  # or else it is the finaliser of something left half made
+            usual(report)
+
+    is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not is_ours or threading.current_thread() is not threading.main_thread():
         yield
-
-
-def _flush_output() -> None:
-    """What a closed pipe refuses is dropped here, or Python would complain as it exits."""
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        try:
-            stream.flush()
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def _run(words: list[str]) -> int:
+        return
+    usual, sys.unraisablehook = sys.unraisablehook, unraisable
+    signal.signal(signal.SIGINT, interrupt)
     try:
-        status = app(words, prog_name="nomajd", standalone_mode=False)
-    except CheckError as error:
-        return _fail(str(error), 1)
-    except NomajdError as error:
-        return _fail(str(error), 2)
-    except (KeyboardInterrupt, typer.Abort):
-        return 130
-    except typer.TyperException as error:
-        command = f"nomajd {words[0]}" if words[0] in COMMANDS else "nomajd"
-        return _fail(f"{error.format_message()} (see `{command} --help`)", 2)
-    except SystemExit as error:  # how Typer and Rich answer a closed pipe
-        if not isinstance(error.__context__, BrokenPipeError):
-            raise
-        return _CLOSED_PIPE
-    return status if isinstance(status, int) else 0
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL if is_last_work else signal.default_int_handler)
+        if not is_last_work:
+            sys.unraisablehook = usual
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 if done, 1 if a check failed, 2 on bad input, 130 on Ctrl-C,
     and 141 if standard output was closed before the command had finished.
     """
-    with _plain_warnings():
-        status = _run(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
-    _flush_output()
-    return status
+    pressed = threading.Event()
+    try:
+        with _watching_for_interrupt(pressed, is_last_work=arguments is None):
+            from nomajd.cli.commands import run
+
+            return run(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
+    except BaseException as error:
+        if pressed.is_set() or isinstance(error, KeyboardInterrupt):
+            return INTERRUPTED
+        raise

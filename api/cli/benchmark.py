@@ -1,15 +1,14 @@
 """`nomajd benchmark`."""
 
-from contextlib import closing
 from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 from nomajd.cli.benchmark_hardware import cost_model, hardware
-from nomajd.cli.common import JsonOption, messages, print_json
+from nomajd.cli.common import JsonOption, print_json
 from nomajd.cli.simulation_options import WorkersOption
-from nomajd.model.builds import Listener
+from nomajd.model.builds import step
 from nomajd.model.errors import InputError
 
 benchmark = typer.Typer(help="Repeat the measurements in the docs.", rich_markup_mode=None)
@@ -34,7 +33,7 @@ def model(
 
     if not 0 < seconds <= 3600:
         raise InputError(f"--seconds must be above 0 and at most 3600, not {seconds:g}")
-    with closing(Listener(lambda _build, line: messages.print(line))):
+    with step("timing the models"):
         report = benchmark_model(seconds, workers)
     if as_json:
         print_json(asdict(report))

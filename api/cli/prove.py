@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import JsonOption, print_json
+from nomajd.model.builds import step
 from nomajd.model.errors import CheckError, InputError
 
 _MISSED = "a planted fault was NOT FOUND"
@@ -30,7 +31,8 @@ def prove(
         if name not in known:
             raise InputError(f"unknown proof {name!r}; the proofs are {', '.join(known)}")
     for name in names or known:
-        verdicts[name] = verdict = proofs.prove(known[name])
+        with step(f"proving {name}"):
+            verdicts[name] = verdict = proofs.prove(known[name])
         if not as_json:
             reach = f"for {verdict.clocks} clocks" if verdict.clocks else "for all time"
             proved = f"proved {reach}" if verdict.holds else "NOT PROVED"

@@ -1,6 +1,5 @@
 """What the commands that generate and synthesise share."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated
@@ -9,6 +8,7 @@ import typer
 
 from nomajd.cli.common import messages
 from nomajd.hw.synth.devices import DEVICES
+from nomajd.model.builds import step
 
 DeviceOption = Annotated[str, typer.Option(help=f"One of {', '.join(DEVICES)}.")]
 NativeOption = Annotated[
@@ -22,30 +22,14 @@ BusWidthOption = Annotated[
     typer.Option(help="The bits in the wrapper's streams: 32, 64 (unless given) or 128."),
 ]
 
-_SECONDS_BETWEEN_LINES = 20
-
 
 @contextmanager
 def activity() -> Iterator[Callable[[str], None]]:
     """Shows what is running on standard error: a live line, or a line now and then in a log."""
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    if messages.is_terminal:
-        columns = (
-            SpinnerColumn(),
-            TimeElapsedColumn(),
-            TextColumn("{task.description}", markup=False),
-        )
-        with Progress(*columns, console=messages, transient=True) as display:
-            task = display.add_task("")
-            yield lambda text: display.update(task, description=text)
-        return
-    start = shown = time.monotonic()
-
-    def log(text: str) -> None:
-        nonlocal shown
-        if time.monotonic() - shown >= _SECONDS_BETWEEN_LINES:
-            shown = time.monotonic()
-            messages.print(f"{shown - start:5.0f} s  {text}")
-
-    yield log
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    display = Progress(*columns, console=messages, transient=True, disable=not messages.is_terminal)
+    task = display.add_task("starting")
+    with display, step(lambda: display.tasks[0].description):
+        yield lambda text: display.update(task, description=text)

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from nomajd.model.builds import step
 from nomajd.model.storage import built_once, cache_dir, digest
 from nomajd.sim.engines.verilator import build_with_verilator, verilator_version
 
@@ -29,4 +30,5 @@ def build_library(verilog: str, module: str, harness: Path) -> Path:
             build_with_verilator(_OPTIONS, sources, folder)
             shutil.copy(folder / "obj_dir" / "core.so", library)
 
-    return built_once(cache_dir("rtl") / f"{key}.so", build)
+    with step("waiting for the Verilog's build"):  # which may be another process's
+        return built_once(cache_dir("rtl") / f"{key}.so", build)

@@ -8,7 +8,6 @@ Batches are added in the order of their index and a job ends at the first that m
 """
 
 import itertools
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -21,7 +20,7 @@ from typing import Generic, Self, cast
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from nomajd.model.builds import Listener
+from nomajd.model import builds
 from nomajd.model.errors import InputError, ToolError
 from nomajd.model.storage import sources_now
 from nomajd.sim.jobs.batches import Batch, Total, batches
@@ -138,7 +137,7 @@ class Runner:
             self._checkpoints = opened.enter_context(holding_checkpoints())
             self._workers = opened.enter_context(closing(open_workers(*self._where)))
             if not self._console.quiet:
-                opened.enter_context(closing(Listener(self._tell)))
+                opened.enter_context(builds.shown())
             self._opened = opened.pop_all()
         return self
 
@@ -157,11 +156,10 @@ class Runner:
         with suppress(BrokenPipeError):
             self._console.print(line, soft_wrap=True)
 
-    def _tell(self, build: str, line: str, process: int | None = None) -> None:
+    def _tell(self, build: str, line: str, process: int) -> None:
         """All workers compile the same things at once, so the first speaks for them."""
-        process = process or os.getpid()
-        if self._speakers.setdefault(build, process) == process:
-            self.say(line)
+        if build and self._speakers.setdefault(build, process) == process:
+            builds.say(line, build)
 
     def run(self, jobs: Sequence[Job[Total]]) -> list[Total]:
         """The total of each job."""
@@ -169,7 +167,8 @@ class Runner:
         self._checkpoints += [each.checkpoint.path for each in running]
         if resumed := sum(each.frames for each in running):
             self.say(f"Resuming after {resumed:,} frames.")
-        with self._progress() as progress:
+        status = "starting the workers"
+        with self._progress() as progress, builds.step(lambda: status):
             bar = progress.add_task("", total=len(jobs))
             for unfinished, status in self._steps(running):
                 done = len(jobs) - sum(1 - each.share for each in unfinished)

@@ -22,6 +22,29 @@ def heard(monkeypatch):
         yield lines
 
 
+def test_the_innermost_step_speaks_and_the_outer_one_again_after_it(heard):
+    def wait_for(state):
+        deadline = time.monotonic() + 10
+        while not (heard and heard[-1].endswith(f" s  {state}")):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    with builds.step("outer"):
+        with builds.step(lambda: "inner"):
+            wait_for("inner")
+            heard.clear()
+            time.sleep(0.1)
+            assert not any("outer" in line for line in heard)
+        wait_for("outer")
+
+
+def test_a_quick_step_says_nothing(heard, monkeypatch):
+    monkeypatch.setattr(builds, "SECONDS_BETWEEN_LINES", 60)
+    with builds.step("quick"):
+        time.sleep(0.05)
+    assert not heard
+
+
 def test_numba_is_announced_only_when_it_compiles_a_model(heard):
     def ones(word):
         return jit.popcount(word)
