@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.interface.ports import ID_WIDTH, Ports
 from nomajd.hw.interface.streams import SHELL_FIELDS, Stream
 from nomajd.hw.interface.verilog import buses_of, members
+from nomajd.hw.lib.streams import StreamBuffer
 from nomajd.model.outcomes import Framing
 
 FRAMES_IN_FLIGHT = 8
@@ -132,22 +133,27 @@ class Shell(wiring.Component):
 
     def _frame(self, m: Module, framed: Value, framing: Value, has_room: Value) -> None:
         din, port = self._core.din, self._core.ports.din
+        m.submodules.buffer = buffer = StreamBuffer(din.payload.shape())
+        wiring.connect(m, buffer.o, din)
         arriving = Signal.like(din.payload, name="arriving")
         beat, at_end = Signal(range(port.beats)), Signal(init=port.beats == 1)
         self._join(m, port, arriving, at_end)
         padding, dropping = Signal(), Signal()
         m.d.sync += framed.eq(0)
 
-        moves = (din.ready | ~din.valid) & (has_room | ~at_end)
+        may_enter = has_room | ~at_end
         valid, last = self.s_axis_din_tvalid, self.s_axis_din_tlast
-        m.d.comb += self.s_axis_din_tready.eq((dropping | moves & ~padding) & ~ResetSignal())
-        with m.If(din.ready | ~din.valid):
-            m.d.sync += [din.valid.eq(0), din.payload.eq(Mux(padding, 0, arriving))]
-            m.d.sync += din.payload.last.eq(at_end)
+        takes = dropping | buffer.i.ready & may_enter & ~padding
+        m.d.comb += [
+            self.s_axis_din_tready.eq(takes & ~ResetSignal()),
+            buffer.i.valid.eq(~dropping & may_enter & (valid | padding)),
+            buffer.i.payload.eq(Mux(padding, 0, arriving)),
+            buffer.i.payload.last.eq(at_end),
+        ]
         with m.If(dropping):
             m.d.sync += dropping.eq(~(valid & last))
-        with m.Elif(moves & (valid | padding)):
-            m.d.sync += [din.valid.eq(1), at_end.eq(beat == (port.beats - 2) % port.beats)]
+        with m.If(buffer.i.valid & buffer.i.ready):
+            m.d.sync += at_end.eq(beat == (port.beats - 2) % port.beats)
             with m.If(at_end):
                 m.d.sync += [beat.eq(0), padding.eq(0), dropping.eq(~padding & ~last)]
                 m.d.sync += framed.eq(1)

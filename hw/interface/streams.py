@@ -51,17 +51,17 @@ class Field:
     def pack(self, values: NDArray) -> NDArray[np.uint8]:
         if self.is_vector:
             return np.packbits(values, axis=-1, bitorder="little")
-        octets = np.ascontiguousarray(values, dtype="<i8")[..., None].view(np.uint8)
-        return octets[..., : self.item_bytes].reshape(*values.shape[:-1], self.size)
+        by_byte = np.ascontiguousarray(values, dtype="<i8")[..., None].view(np.uint8)
+        return by_byte[..., : self.item_bytes].reshape(*values.shape[:-1], self.size)
 
     def unpack(self, data: NDArray[np.uint8]) -> NDArray:
         if self.is_vector:
             return np.unpackbits(data, axis=-1, count=self.width, bitorder="little")
-        octets = data.reshape(*data.shape[:-1], self.count, self.item_bytes)
-        top = octets[..., -1]
+        by_byte = data.reshape(*data.shape[:-1], self.count, self.item_bytes)
+        top = by_byte[..., -1]
         values = (top.astype(np.int8) if self.signed else top).astype(np.int64)
         for byte in reversed(range(self.item_bytes - 1)):
-            values = values << 8 | octets[..., byte]
+            values = values << 8 | by_byte[..., byte]
         return values
 
 

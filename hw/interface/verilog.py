@@ -73,7 +73,17 @@ def convert(component: wiring.Component, name: str) -> str:
     text = re.sub(r"(?m)^(  (?:wire|reg|input|output)) signed ", r"\1 ", text)
     # Verilog has no empty vector, and nothing reads these zero-width signals.
     text = re.sub(r"(?m)^  wire \[-1:0\] .*\n", "", text)
-    return without_initial_values(text)
+    return _with_lattice_styles(without_initial_values(text))
+
+
+def _with_lattice_styles(text: str) -> str:
+    """Repeat each RAM's attributes as `syn_ramstyle`, the only one that Diamond's tools read."""
+
+    def repeated(found: re.Match[str]) -> str:
+        style = "block_ram,no_rw_check" if found[1] else "no_rw_check"
+        return f'{found[0]}  (* syn_ramstyle = "{style}" *)\n'
+
+    return re.sub(r'  \(\* no_rw_check = .*\n(  \(\* ram_style = "block" \*\)\n)?', repeated, text)
 
 
 def _plain(path: str) -> str:
