@@ -113,7 +113,7 @@ class InductiveLedger(Ledger):
         follows = running & beat.ticket.is_first
         unread = waiting * beats + Mux(follows, beats - beat.position, 0) - (beats - front.taken)
         # The sequencer's own count has no name to probe. The solver finds that this one equals it.
-        primed = self._count(front.primed, range(SEATS + 1), self._probe("passes.admits"))
+        primed = self._count(front.intake.primed, range(SEATS + 1), self._probe("passes.admits"))
         self._hold(
             _ALWAYS,
             front.taken <= beats,
@@ -152,7 +152,7 @@ class InductiveLedger(Ledger):
         """Each job is in one place. Gives those whose verdict is in the collector."""
         shapes = self.shapes
         places = [*self._before_the_queue(), self.started]
-        depth = SEATS * (USERS if shapes.has_shortcut else 1)
+        depth = shapes.most_jobs
         for counts, job in self._queue("dispatcher.queue", shapes.job, depth):
             is_whole = job.users == Array(self.detector.tickets)[job.seat].active
             self._hold(counts, job.users.any(), is_single(job.users) if depth > SEATS else is_whole)
@@ -163,10 +163,13 @@ class InductiveLedger(Ledger):
 
         is_open, answered = self._probe("dispatcher.is_open", shapes.decoders), Const(0)
         for index, decoder in enumerate(self.pool):
-            self._hold(_ALWAYS, is_open[index] + decoder.start == decoder.is_open)
-            self._hold(decoder.asks, decoder.ready.any())
+            self._hold(_ALWAYS, is_open[index] + decoder.order.start == decoder.is_open)
+            self._hold(decoder.answer.asks, decoder.ready.any())
             answered |= job_mask(
-                shapes, decoder.granted, decoder.verdict.seat, decoder.verdict.user
+                shapes,
+                decoder.answer.granted,
+                decoder.answer.verdict.seat,
+                decoder.answer.verdict.user,
             )
         collected = self._history(answered, COLLECTOR_LATENCY)[1:]
         held = (decoder.held for decoder in self.pool)
@@ -256,17 +259,20 @@ class InductiveLedger(Ledger):
         self._hold(sending, finished.bit_select(self._released[0], 1))
         self._hold(owes_dout | owes_status, sending, ~released)
         read = self._released + (sending & ~owes_status)
-        self._hold(_ALWAYS, frames_between(self.status.turn, read) == control.status.valid)
+        self._hold(_ALWAYS, frames_between(self.status.turn, read) == control.results.status.valid)
         self._trace_dout(owes_dout, self._released + (sending & ~owes_dout))
 
     def _trace_dout(self, owes: Value, frames_read: Value) -> None:
         """Every beat that was read has left, or is in its place on dout or in the stage before."""
-        dout, shapes = self.block.dout, self.shapes
+        dout, shapes = self.block.results.dout, self.shapes
         reading = Signal()  # a copy of the report's user, which has no name either
-        with self._m.If(dout.ready | ~dout.valid):
+        fetched, last = (
+            self._probe("report.fetched.valid0"),
+            self._probe("report.fetched.payload0", 2)[0],
+        )
+        with self._m.If(dout.ready | ~dout.valid | ~fetched):
             self._m.d.sync += reading.eq(owes & ~reading)
         self._hold(reading, owes)
-        fetched, last = self._probe("report.fetched"), self._probe("report.last")
         codeword = self._probe("report.codewords_word", shapes.n)
         beat = Cat(self.next_user, self.dout.turn) + dout.valid
         due = self.dout.marks_of(beat[1:]).bit_select(beat[0], 1)

@@ -92,12 +92,7 @@ class Ledger(Checker):
     def _surround(self, m: Module) -> None:
         control, front, detector = self.block, self.front, self.detector
         m.submodules += self._stand_ins
-        m.d.comb += front.may_load.eq(control.may_load)
-        for name in ("load", "primed", "sample", "last_sample"):
-            m.d.comb += getattr(control, name).eq(getattr(front, name))
-        wiring.connect(m, control.beat, detector.beat)
-        wiring.connect(m, detector.screened, control.screened)
-        control.employ(m, self.pool)
+        control.join(m, front, detector, detector, self.pool)
         m.d.comb += [decoder.unseen.eq(detector.unseen) for decoder in self.pool]
 
     def _is_at_rest(self, seat: Value) -> Value:
@@ -109,8 +104,8 @@ class Ledger(Checker):
         """A frame has its seat to itself, a countdown of passes one at a time, and one ending."""
         control, tickets = self.block, Array(self.detector.tickets)
         unfinished, begun, free = Array(self.unfinished), Array(self.begun), self.loaded[0]
-        demand(m, "passes", control.load, ~unfinished[free])
-        with m.If(control.load):
+        demand(m, "passes", control.intake.load, ~unfinished[free])
+        with m.If(control.intake.load):
             m.d.sync += [unfinished[free].eq(1), self.loaded.eq(self.loaded + 1)]
 
         beat, ticket = control.beat.payload, control.beat.payload.ticket
@@ -131,35 +126,39 @@ class Ledger(Checker):
 
     def _check_jobs(self, m: Module) -> None:
         """Each active user of a decoding pass goes to one decoder or the shortcut: one record."""
-        control, shapes, task = self.block, self.shapes, self.block.task
+        control, shapes = self.block, self.shapes
+        start = Cat(order.start for order in control.orders)
+        granted = Cat(answer.granted for answer in control.answers)
+        task = shapes.job(select_hot(start, [order.task.as_value() for order in control.orders]))
         ticket, record = control.beat.payload.ticket, control.record.payload
         asked, started, settled = self.asked, self.started, self.settled
         decodes = control.beat.valid & control.beat.payload.first & ticket.decodes
         m.d.comb += [
             asked.eq(job_mask(shapes, decodes, ticket.seat, ticket.active)),
-            started.eq(job_mask(shapes, control.start.any(), task.seat, task.users)),
+            started.eq(job_mask(shapes, start.any(), task.seat, task.users)),
             settled.eq(job_mask(shapes, control.record.valid, record.seat, record.user)),
         ]
         cut_short = Mux(record.source.any(), 0, settled)
-        renewed = job_mask(shapes, control.load, self.loaded[0], Const(-1, USERS))
+        renewed = job_mask(shapes, control.intake.load, self.loaded[0], Const(-1, USERS))
         m.d.sync += [
             self.unplaced.eq(self.unplaced & ~started & ~cut_short | asked),
             self.unsettled.eq(self.unsettled & ~settled | asked),
             self.recorded.eq(self.recorded & ~renewed | settled),
         ]
-        demand(m, "jobs", control.start.any(), is_single(control.start), is_single(started))
-        demand(m, "jobs", control.start.any(), (started & self.unplaced).any())
+        demand(m, "jobs", start.any(), is_single(start), is_single(started))
+        demand(m, "jobs", start.any(), (started & self.unplaced).any())
         demand(m, "jobs", cut_short.any(), (cut_short & self.unplaced & ~started).any())
         demand(m, "jobs", control.record.valid, is_single(settled))
         demand(m, "jobs", control.record.valid, (settled & self.unsettled).any())
         for decoder in self.pool:
-            demand(m, "jobs", decoder.start, decoder.is_open)
-            demand(m, "jobs", decoder.granted, decoder.asks)
+            demand(m, "jobs", decoder.order.start, decoder.is_open)
+            demand(m, "jobs", decoder.answer.granted, decoder.answer.asks)
 
         # Interleaving keeps a codeword's parity.
-        gists = [Cat(v.seat, v.user, v.codeword.xor()) for v in (record, *control.verdicts)]
-        source = delay(m, "source", control.granted, COLLECTOR_LATENCY, resets=True)
-        gist = delay(m, "gist", select_hot(control.granted, gists[1:]), COLLECTOR_LATENCY)
+        verdicts = (answer.verdict for answer in control.answers)
+        gists = [Cat(v.seat, v.user, v.codeword.xor()) for v in (record, *verdicts)]
+        source = delay(m, "source", granted, COLLECTOR_LATENCY, resets=True)
+        gist = delay(m, "gist", select_hot(granted, gists[1:]), COLLECTOR_LATENCY)
         demand(m, "jobs", control.record.valid, record.source == source)
         demand(m, "jobs", source.any(), control.record.valid, gists[0] == gist)
 
@@ -168,7 +167,11 @@ class Ledger(Checker):
 
         One bit of each codeword and of each confidence stands for the rest.
         """
-        dout, status, record = self.block.dout, self.block.status, self.block.record.payload
+        dout, status, record = (
+            self.block.results.dout,
+            self.block.results.status,
+            self.block.record.payload,
+        )
         self._follow(m, self.dout, dout.valid, dout.ready & dout.payload.last, record.codeword[0])
         self._follow(m, self.status, status.valid, status.ready, record.confidence[0])
         with m.If(dout.valid & dout.ready):
@@ -187,7 +190,7 @@ class Ledger(Checker):
         with m.If(valid & leaves):
             m.d.sync += turn.eq(turn + 1)
         is_unfinished = (self.frame_in(turn[0]) == turn) & self.unfinished.bit_select(turn[0], 1)
-        demand(m, "order", control.load, frames_between(turn, self.loaded) < _MOST_INSIDE)
+        demand(m, "order", control.intake.load, frames_between(turn, self.loaded) < _MOST_INSIDE)
         demand(m, "order", valid, turn != self.loaded, ~is_unfinished)
 
     def _check_progress(self, m: Module) -> None:
@@ -197,15 +200,16 @@ class Ledger(Checker):
         Waiting for samples is no excuse while an older frame is unfinished.
         """
         control = self.block
-        steps = Cat(control.beat.valid, control.start, control.granted, control.record.valid)
+        served = (decoder.order.start | decoder.answer.granted for decoder in self.pool)
+        steps = Cat(control.beat.valid, served, control.record.valid)
         is_empty = (self.dout.turn == self.loaded) & (self.status.turn == self.loaded)
         waits = Cat(
             self.front.owes & ~self.unfinished.bit_select(self.loaded[0], 1),
             *(each.owes for each in self.pool),
             self.detector.owes,
-            control.dout.valid,
-            control.status.valid,
-            control.may_load & is_empty,
+            control.results.dout.valid,
+            control.results.status.valid,
+            control.intake.may_load & is_empty,
         )
         still = Signal(patience(self.shapes))  # a 1 for each such clock
         m.d.sync += still.eq(Mux(steps.any() | waits.any(), 0, Cat(1, still)))

@@ -9,8 +9,11 @@ from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Out
 
+from nomajd.hw.interface.ports import ITERATIONS_WIDTH
 from nomajd.hw.lib.arithmetic import lowest_set, one_hot
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
+from nomajd.hw.receiver.passes import intake_signature
+from nomajd.hw.receiver.pool import answer_signature, order_signature
 from nomajd.hw.receiver.screen import screened_signature
 
 
@@ -24,11 +27,12 @@ class AnyFrontEnd(wiring.Component):
 
     def __init__(self, shapes: ReceiverShapes) -> None:
         self._shapes = shapes
+        whim = {"loads": 1, "primes": 1, "samples": 1, "last": 1, "limit": ITERATIONS_WIDTH}
         super().__init__(
             {
-                "whim": In(StructLayout({"loads": 1, "primes": 1, "samples": 1, "last": 1})),
-                "may_load": In(1),
-                **dict.fromkeys(("load", "primed", "sample", "last_sample", "owes"), Out(1)),
+                "whim": In(StructLayout(whim)),
+                "intake": Out(intake_signature(shapes)),
+                "owes": Out(1),
                 "unprimed": Out(1),
                 "taken": Out(range(shapes.beats + 1), init=shapes.beats),
             }
@@ -38,15 +42,16 @@ class AnyFrontEnd(wiring.Component):
         m, whim, beats, unprimed = Module(), self.whim, self._shapes.beats, self.unprimed
         receiving = self.taken != beats
         m.d.comb += [
-            self.owes.eq(self.load | unprimed | receiving),
-            self.primed.eq(whim.primes & (self.load | unprimed)),
-            self.sample.eq(whim.samples & receiving),
-            self.last_sample.eq(Mux(self.sample, self.taken == beats - 1, whim.last)),
+            self.owes.eq(self.intake.load | unprimed | receiving),
+            self.intake.primed.eq(whim.primes & (self.intake.load | unprimed)),
+            self.intake.iteration_limit.eq(whim.limit),
+            self.intake.sample.eq(whim.samples & receiving),
+            self.intake.last_sample.eq(Mux(self.intake.sample, self.taken == beats - 1, whim.last)),
         ]
         m.d.sync += [
-            self.load.eq(whim.loads & self.may_load & ~self.owes),
-            unprimed.eq((self.load | unprimed) & ~self.primed),
-            self.taken.eq(Mux(self.load, 0, self.taken + self.sample)),
+            self.intake.load.eq(whim.loads & self.intake.may_load & ~self.owes),
+            unprimed.eq((self.intake.load | unprimed) & ~self.intake.primed),
+            self.taken.eq(Mux(self.intake.load, 0, self.taken + self.intake.sample)),
         ]
         return m
 
@@ -119,11 +124,10 @@ class AnyDecoder(wiring.Component):
             {
                 "whim": In(StructLayout(whim)),
                 "unseen": In(shapes.seats),
-                "start": In(1),
-                "task": In(shapes.job),
-                "granted": In(1),
-                **dict.fromkeys(("opened", "is_open", "asks", "owes"), Out(1)),
-                "verdict": Out(shapes.verdict),
+                "order": In(order_signature(shapes)),
+                "answer": Out(answer_signature(shapes)),
+                "is_open": Out(1),
+                "owes": Out(1),
                 "held": Out(jobs),
                 "ready": Out(jobs),
             }
@@ -134,19 +138,21 @@ class AnyDecoder(wiring.Component):
         ready = self.ready
         m.d.comb += ready.eq(self.held & ~Cat(bit.replicate(shapes.users) for bit in self.unseen))
         chosen = lowest_set(Mux((ready & whim.jobs).any(), ready & whim.jobs, ready))
-        m.d.comb += self.verdict.eq(whim.verdict)
+        m.d.comb += self.answer.verdict.eq(whim.verdict)
         for seat in range(shapes.seats):
-            with m.If(self.granted & (user := chosen.word_select(seat, shapes.users)).any()):
-                m.d.comb += [self.verdict.seat.eq(seat), self.verdict.user.eq(user)]
-        taken = job_mask(shapes, self.start, self.task.seat, self.task.users)
-        answered = Mux(self.granted, chosen, 0)
+            with m.If(self.answer.granted & (user := chosen.word_select(seat, shapes.users)).any()):
+                m.d.comb += [self.answer.verdict.seat.eq(seat), self.answer.verdict.user.eq(user)]
+        taken = job_mask(shapes, self.order.start, self.order.task.seat, self.order.task.users)
+        answered = Mux(self.answer.granted, chosen, 0)
         m.d.sync += [
             self.held.eq(self.held & ~answered | taken),
-            self.asks.eq(self.asks & ~self.granted | whim.asks & (ready & ~answered).any()),
-            self.is_open.eq(self.is_open & ~self.start | self.opened),
+            self.answer.asks.eq(
+                self.answer.asks & ~self.answer.granted | whim.asks & (ready & ~answered).any()
+            ),
+            self.is_open.eq(self.is_open & ~self.order.start | self.order.opened),
         ]
         m.d.comb += [
-            self.opened.eq(whim.opens & ~self.is_open),
-            self.owes.eq(~self.is_open | ready.any() & ~self.asks),
+            self.order.opened.eq(whim.opens & ~self.is_open),
+            self.owes.eq(~self.is_open | ready.any() & ~self.answer.asks),
         ]
         return m

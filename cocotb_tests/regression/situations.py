@@ -11,8 +11,17 @@ WATCHED = (
     *(("passes", name) for name in ("occupied", "running")),
     *(("dispatcher", name) for name in ("pending", "is_open")),
     ("collector", "granted"),
-    *(("report", name) for name in ("sending", "is_due", "finished", "dout__valid", "dout__ready")),
-    *(("pool0", name) for name in ("start", "changes", "dropping")),
+    *(
+        ("report", name)
+        for name in (
+            "sending",
+            "is_due",
+            "finished",
+            "results__dout__valid",
+            "results__dout__ready",
+        )
+    ),
+    *(("pool0", name) for name in ("order__start", "changes", "dropping")),
 )
 
 
@@ -40,8 +49,8 @@ def situations(shapes: "ReceiverShapes") -> dict[str, tuple[Sign, ...]]:
         "every_slot": (full,),
         "full_and_stalled": (
             full,
-            _any("control.report.dout__valid"),
-            Sign("control.report.dout__ready", 0),
+            _any("control.report.results__dout__valid"),
+            Sign("control.report.results__dout__ready", 0),
         ),
     }
     if shapes.decoders < users + (frames > 1):
@@ -53,6 +62,6 @@ def situations(shapes: "ReceiverShapes") -> dict[str, tuple[Sign, ...]]:
         oldest_unfinished = (Sign("control.report.sending", 0), Sign("control.report.is_due", 0))
         found["finished_held_up"] = (*oldest_unfinished, _any("control.report.finished"))
     if shapes.has_shortcut:
-        found["guess_right"] = (_any("pool0.start"), Sign("pool0.changes", 0))
+        found["guess_right"] = (_any("pool0.order__start"), Sign("pool0.changes", 0))
         found["guess_dropped"] = (_any("pool0.dropping"),)
     return found

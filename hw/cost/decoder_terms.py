@@ -1,18 +1,17 @@
 """The sizes of the decoder's blocks."""
 
-from math import ceil
-
 from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
 from nomajd.hw.decoder.eliminator import eliminator_latency
+from nomajd.hw.decoder.layouts import DecoderShapes
+from nomajd.hw.decoder.stores import FRAMES_UNDER_WAY
+from nomajd.hw.lib.pipeline import LUT_RAM_DEPTH
 from nomajd.model.design import Design
-
-_STORED_FRAMES = 8
 
 
 def _frame_store(design: Design, fabric: Fabric, width: int) -> Terms:
-    symbols = design.hardware.symbols
-    beats = ceil(design.code.n / symbols)
-    return fabric.store(_STORED_FRAMES << index_bits(beats), symbols * width)
+    shapes = DecoderShapes(design)
+    words = FRAMES_UNDER_WAY << shapes.beat.width
+    return fabric.store(words, shapes.symbols * width, block=words > LUT_RAM_DEPTH)
 
 
 def _soft_output(design: Design, fabric: Fabric) -> Terms:

@@ -1,41 +1,35 @@
 """The sizes of the receiver's stores and control."""
 
-from math import ceil
-
 from nomajd.hw.cost.decoder_terms import decoder_terms
 from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
 from nomajd.hw.detector.datapaths import constants_layout
+from nomajd.hw.detector.estimator import findings_layout
+from nomajd.hw.receiver.layouts import ReceiverShapes
+from nomajd.hw.receiver.seats import seat_memory
 from nomajd.model.design import Design
-
-_LUT_RAM_DEPTH = 32
-_SHORTCUT_ENTRIES = 128
 
 
 class _Receiver:
     def __init__(self, design: Design, fabric: Fabric) -> None:
         self._design, self._fabric, self._f = design, fabric, design.formats
-        self._n, self._users, self._decoders = design.code.n, design.receiver.users, design.decoders
-        self._seats, self._symbols = design.hardware.frames, design.hardware.symbols
-        self._beats = ceil(self._n / self._symbols)
-        self._shortcut, passes = design.receiver.shortcut, design.receiver.max_iterations
-        self._ticket = index_bits(self._seats) + 2 * passes.bit_length() + self._users + 5
-        self._result = self._f.confidence.width + (design.max_patterns * passes).bit_length()
-        is_pooled = self._seats > 1 or self._decoders != self._users
-        self.served = self._users if is_pooled else 1
+        self._shapes = shapes = ReceiverShapes(design)
+        self._n, self._users, self._decoders = shapes.n, shapes.users, shapes.decoders
+        self._symbols, self._ticket = shapes.symbols, shapes.ticket.size
+        self._result = shapes.confidence.width + shapes.total_teps.width
+        self.served = len(shapes.served(0))
 
     def _seat_store(self, width: int, depth: int = 1, *, block: bool = False) -> Terms:
-        words = self._seats << (depth - 1).bit_length()
-        block = self._seats > 1 and (block or words > _LUT_RAM_DEPTH)
+        words, block = seat_memory(self._shapes, depth, block)
         return self._fabric.store(words, width, block=block)
 
     def _beat_store(self, bits: int) -> Terms:
-        return self._seat_store(self._symbols * bits, self._beats)
+        return self._seat_store(self._symbols * bits, self._shapes.beats)
 
     def detection(self) -> Terms:
         f, users, sources = self._f, self._users, self._decoders * self.served
         constants = constants_layout(self._design).size
         word = users * (f.matched.width + 2 * f.llr.width) + (users + sources) * f.posterior.width
-        beat = self._ticket + index_bits(self._beats)
+        beat = self._shapes.beat.size
         return joined(
             {"word bits": self._symbols * word, "constant bits": constants, "beat bits": beat},
             # The DSC is long, and each beat's ticket waits beside it.
@@ -49,16 +43,17 @@ class _Receiver:
 
     def screen(self) -> Terms:
         f, words, count = self._f, self._users * self._symbols, index_bits(self._n)
+        entries = len(self._shapes.constants.shortcut_confidence)
         shortcut = joined(
             {"codeword bits": self._users * self._n},
             {"summed bits": words * (f.penalty.width + count)},
             times(words, self._fabric.table(1 << f.llr.width, f.penalty.width, 12 / f.llr.step)),
-            self._fabric.table(_SHORTCUT_ENTRIES, f.confidence.width, f.confidence.width),
+            self._fabric.table(entries, f.confidence.width, f.confidence.width),
         )
         return joined(
             {"ticket bits": self._ticket},
             {"summed bits": self._design.receiver.adaptive * words * count},
-            times(self._shortcut, shortcut),
+            times(self._shapes.has_shortcut, shortcut),
         )
 
     def pool(self) -> Terms:
@@ -70,35 +65,36 @@ class _Receiver:
         return times(self._decoders, each)
 
     def collector(self) -> Terms:
-        n, k, verdict = self._n, self._design.code.k, self._n + self._result + self._users
+        n, k, verdict = self._n, self._design.code.k, self._shapes.verdict.size
         return joined(
             {"verdict bits": verdict, "ticket bits": self._ticket},
             {"selected bits": self._decoders * verdict + self._users * n},
-            {"check bits": self._shortcut * k * (n - k)},
+            {"check bits": self._shapes.has_shortcut * k * (n - k)},
             self._seat_store(n, self._users),
-            self._seat_store(self._ticket + 2 * self._users + 3),
+            self._seat_store(self._ticket + self._shapes.tally.size),
         )
 
     def report(self) -> Terms:
-        f, receiver = self._f, self._design.receiver
-        findings = 2 * receiver.antennas * self._users * f.gain.width + f.noise.width
-        has_pilots = receiver.pilots > 0
+        findings, has_pilots = findings_layout(self._design, 0).size, self._shapes.has_pilots
         return joined(
             {"n": self._n, "status bits": self._users * self._result + 10},
             {"finding bits": has_pilots * findings},
             self._seat_store(self._n, self._users),
             times(self._users, self._seat_store(self._result)),
-            self._seat_store(self._ticket),
+            self._seat_store(self._shapes.ending.size),
             times(has_pilots, self._seat_store(findings, block=True)),
         )
 
     def control(self) -> Terms:
         """The sequencer, dispatcher and judge, with their queues and those of the ports."""
-        jobs = self._seats * (self._users if self._shortcut else 1)
         return joined(
-            {"1": 1, "seat bits": (self._seats - 1).bit_length(), "decoders": self._decoders},
+            {
+                "1": 1,
+                "seat bits": (self._shapes.seats - 1).bit_length(),
+                "decoders": self._decoders,
+            },
             self._seat_store(self._ticket),
-            self._fabric.store(jobs, index_bits(self._seats) + self._users),
+            self._fabric.store(self._shapes.most_jobs, self._shapes.job.size),
         )
 
 

@@ -6,11 +6,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.lib.pipeline import Store, register
+from nomajd.hw.lib.pipeline import LUT_RAM_DEPTH, Store, register
 
 STORE_LATENCY = 2
-# Four frames can be under way. Twice the depth makes synthesis choose block RAM over logic.
-_FRAMES = 8
+FRAMES_UNDER_WAY = 4
 
 
 def arrival_signature(shapes: DecoderShapes) -> wiring.Signature:
@@ -47,8 +46,9 @@ class FrameStore(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, beat = Module(), self.beat
-        newest, oldest = Signal(range(_FRAMES)), Signal(range(_FRAMES))
-        store = Store(m, "frames", self.word.shape(), _FRAMES << len(beat))
+        newest, oldest = Signal(range(FRAMES_UNDER_WAY)), Signal(range(FRAMES_UNDER_WAY))
+        words = FRAMES_UNDER_WAY << len(beat)
+        store = Store(m, "frames", self.word.shape(), words, block=words > LUT_RAM_DEPTH)
         store.write(self.writes, Cat(beat, newest), self.word)
         m.d.sync += [newest.eq(newest + self.ends), oldest.eq(oldest + self.drops)]
         for address, word in zip(self.beats, self.words, strict=True):

@@ -148,7 +148,7 @@ def reciprocal(
 def blend(
     pipe: Pipeline, name: str, base: Timed, other: Timed, weight: Value, fraction: int
 ) -> Timed:
-    """(1 − weight)·base + weight·other. The weight must stand still meanwhile."""
+    """(1 − weight)·base + weight·other. `weight` counts a clock after the later of the two."""
     gap = pipe.stage(f"{name}_gap", operator.sub, other, base)
     step = pipe.stage(f"{name}_step", lambda x: x * weight, gap)
 

@@ -7,6 +7,9 @@ from amaranth import Module, Shape, Signal, Value
 from amaranth.hdl import ShapeLike, ValueLike
 from amaranth.lib.memory import Memory
 
+# Deeper than this, LUT RAM costs more logic than Yosys reckons with.
+LUT_RAM_DEPTH = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Timed:

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.lib.arithmetic import encode, lowest_set, select_hot
 from nomajd.hw.lib.pipeline import delay, register
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
+from nomajd.hw.receiver.pool import answer_signature
 from nomajd.hw.receiver.screen import screened_signature
 from nomajd.hw.receiver.seats import SeatStore
 from nomajd.model.codes.gf2 import Bits, as_number, null_space
@@ -33,7 +34,7 @@ class Collector(wiring.Component):
 
     Ports:
         screened: the screen's events, which go first.
-        asks, granted, verdicts: each decoder's; see `PooledDecoder`.
+        answers: each decoder's.
         job: a clock sooner than the outputs below.
         record: a user is settled, COLLECTOR_LATENCY clocks after the event.
         closed: with the last record of a pass, or alone if the pass does not decode.
@@ -44,9 +45,7 @@ class Collector(wiring.Component):
         super().__init__(
             {
                 "screened": In(screened_signature(shapes)),
-                "asks": In(shapes.decoders),
-                "granted": Out(shapes.decoders),
-                "verdicts": In(shapes.verdict).array(shapes.decoders),
+                "answers": In(answer_signature(shapes)).array(shapes.decoders),
                 "job": Out(strobed(shapes.job)),
                 "record": Out(strobed(shapes.record)),
                 "closed": Out(strobed(shapes.closed)),
@@ -55,7 +54,9 @@ class Collector(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, shapes, screened = Module(), self._shapes, self.screened
-        m.d.sync += self.granted.eq(Mux(screened.coming, 0, lowest_set(self.asks & ~self.granted)))
+        asks, granted = Cat(answer.asks for answer in self.answers), Signal(shapes.decoders)
+        m.d.comb += Cat(answer.granted for answer in self.answers).eq(granted)
+        m.d.sync += granted.eq(Mux(screened.coming, 0, lowest_set(asks & ~granted)))
 
         candidate = Signal(shapes.verdict)
         m.d.comb += [
@@ -64,7 +65,7 @@ class Collector(wiring.Component):
             candidate.codeword.eq(screened.hard),
             candidate.sure.eq(screened.busy),
         ]
-        chosen = select_hot(self.granted, [Value.cast(verdict) for verdict in self.verdicts])
+        chosen = select_hot(granted, [Value.cast(answer.verdict) for answer in self.answers])
         # A name's number is the clocks since the event.
         event1 = register(m, "event1", chosen | Value.cast(candidate), shapes.verdict)
         event2 = register(m, "event2", event1)
@@ -76,7 +77,7 @@ class Collector(wiring.Component):
                 event3.sure & _holds(m, "crc", event2, *crc_checks(shapes.design))
             )
         flags = StructLayout({"opens": 1, "screens": 1, "source": shapes.decoders})
-        kind = Cat(screened.opens, screened.user.any(), self.granted)
+        kind = Cat(screened.opens, screened.user.any(), granted)
         kind3 = View(flags, delay(m, "kind", kind, 3, resets=True))
 
         passes3 = Const(0)

@@ -2,41 +2,25 @@
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Const, Module
+from amaranth import Cat, Module
 from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout
-from amaranth.lib.wiring import In
+from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.lib.pipeline import delay
 from nomajd.hw.receiver.collector import Collector
 from nomajd.hw.receiver.detection import detection_latency
 from nomajd.hw.receiver.dispatch import DISPATCH_LATENCY, Dispatcher
 from nomajd.hw.receiver.judge import Judge
-from nomajd.hw.receiver.layouts import ReceiverShapes
-from nomajd.hw.receiver.passes import PassSequencer
-from nomajd.hw.receiver.pool import EARLIEST_START
-from nomajd.hw.receiver.report import Report
-
-# The ports of each block that are the controller's own.
-_PASSED_THROUGH = {
-    "passes": (
-        "may_load",
-        "load",
-        "iteration_limit",
-        "silent",
-        "primed",
-        "sample",
-        "last_sample",
-        "beat",
-    ),
-    "dispatcher": ("start", "task", "opened"),
-    "collector": ("screened", "asks", "granted", "verdicts", "record"),
-    "report": ("flags", "findings", "dout", "status"),
-}
+from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
+from nomajd.hw.receiver.passes import PassSequencer, intake_signature
+from nomajd.hw.receiver.pool import EARLIEST_START, answer_signature, order_signature
+from nomajd.hw.receiver.report import Report, notes_signature, results_signature
+from nomajd.hw.receiver.screen import screened_signature
 
 
 class Controller(wiring.Component):
-    """Sequencer, dispatcher, collector, judge and report, whose ports it has under their names.
+    """Sequencer, dispatcher, collector, judge and report, which describe its ports.
 
     A ticket goes round: from the sequencer through the detector and the screen to the collector,
     and when each of its users has a verdict, through the judge and back.
@@ -49,41 +33,52 @@ class Controller(wiring.Component):
         self.report = Report(shapes, dout, status)
         super().__init__(
             {
-                port: getattr(self, block).signature.members[port]
-                for block in _PASSED_THROUGH
-                for port in self._ports(block)
+                "intake": In(intake_signature(shapes)),
+                "notes": In(notes_signature(shapes)),
+                "beat": Out(strobed(shapes.beat)),
+                "screened": In(screened_signature(shapes)),
+                "orders": Out(order_signature(shapes)).array(shapes.decoders),
+                "answers": In(answer_signature(shapes)).array(shapes.decoders),
+                "record": Out(strobed(shapes.record)),
+                "results": Out(results_signature(dout, status)),
             }
         )
 
-    def _ports(self, block: str) -> list[str]:
-        members = getattr(self, block).signature.members
-        return [port for port in _PASSED_THROUGH[block] if port in members]
-
-    def employ(self, m: Module, pool: Sequence[wiring.Component]) -> None:
-        """Wire up decoders that have the job and verdict ports of `PooledDecoder`."""
-        for index, decoder in enumerate(pool):
-            m.d.comb += [
-                decoder.start.eq(self.start[index]),
-                decoder.task.eq(self.task),
-                decoder.granted.eq(self.granted[index]),
-                self.opened[index].eq(decoder.opened),
-                self.asks[index].eq(decoder.asks),
-                self.verdicts[index].eq(decoder.verdict),
-            ]
+    def join(
+        self,
+        m: Module,
+        front: wiring.Component,
+        detection: wiring.Component,
+        screen: wiring.Component,
+        pool: Sequence[wiring.Component],
+    ) -> None:
+        """Wire up the blocks round it: the receiver's own, or the stand-ins of a proof."""
+        wiring.connect(m, front.intake, self.intake)
+        wiring.connect(m, self.beat, detection.beat)
+        wiring.connect(m, screen.screened, self.screened)
+        for order, answer, decoder in zip(self.orders, self.answers, pool, strict=True):
+            wiring.connect(m, order, decoder.order)
+            wiring.connect(m, decoder.answer, answer)
 
     def elaborate(self, platform: object) -> Module:
         m, shapes = Module(), self._shapes
-        for block in (*_PASSED_THROUGH, "judge"):
-            m.submodules[block] = getattr(self, block)
-        for block in _PASSED_THROUGH:
-            inner, ports = getattr(self, block), self._ports(block)
-            view = wiring.Signature({port: inner.signature.members[port] for port in ports})
-            outside, inside = view.flatten(self), view.flatten(inner)
-            for (_, member, outer), (_, _, port) in zip(outside, inside, strict=True):
-                if not isinstance(port, Const):
-                    m.d.comb += port.eq(outer) if member.flow == In else outer.eq(port)
+        m.submodules.passes = passes = self.passes
+        m.submodules.dispatcher = dispatcher = self.dispatcher
+        m.submodules.collector = collector = self.collector
+        m.submodules.judge = judge = self.judge
+        m.submodules.report = report = self.report
+        for own, inner in (
+            (self.intake, passes.intake),
+            (self.notes, report.notes),
+            (self.beat, passes.beat),
+            (self.screened, collector.screened),
+            *zip(self.orders, dispatcher.orders, strict=True),
+            *zip(self.answers, collector.answers, strict=True),
+            (self.record, collector.record),
+            (self.results, report.results),
+        ):
+            wiring.connect(m, wiring.flipped(own), inner)
 
-        passes, collector, judge, report = self.passes, self.collector, self.judge, self.report
         wiring.connect(m, collector.closed, judge.closed)
         wiring.connect(m, collector.record, report.record)
         wiring.connect(m, judge.again, passes.again)
@@ -91,14 +86,14 @@ class Controller(wiring.Component):
         m.d.comb += [
             passes.finished.eq(judge.ending.valid),
             passes.released.eq(report.released),
-            self.dispatcher.answered.eq(collector.granted),
+            dispatcher.answered.eq(Cat(answer.granted for answer in self.answers)),
         ]
         if shapes.has_shortcut:
-            wiring.connect(m, collector.job, self.dispatcher.job)
+            wiring.connect(m, collector.job, dispatcher.job)
             return m
 
         # Every active user needs a decoder, so its sorter can fill just behind the detector.
-        beat, job = passes.beat.payload, self.dispatcher.job
+        beat, job = passes.beat.payload, dispatcher.job
         wait = detection_latency(shapes.design) + EARLIEST_START - DISPATCH_LATENCY
         asks = passes.beat.valid & beat.first & beat.ticket.decodes
         m.d.comb += [

@@ -1,6 +1,6 @@
 """The whole receiver."""
 
-from amaranth import Cat, Module, Signal
+from amaranth import Module
 from amaranth.lib import wiring
 
 from nomajd.hw.detector.core import head_start
@@ -11,7 +11,7 @@ from nomajd.hw.interface.ports import ITERATIONS_WIDTH, Ports
 from nomajd.hw.interface.shell import Core
 from nomajd.hw.lib.pipeline import delay
 from nomajd.hw.receiver.control import Controller
-from nomajd.hw.receiver.crossings import CROSSING_CLOCKS, Relay
+from nomajd.hw.receiver.crossings import Crossing, Relay
 from nomajd.hw.receiver.detection import Detection
 from nomajd.hw.receiver.forecast import Forecast
 from nomajd.hw.receiver.layouts import ReceiverShapes
@@ -41,7 +41,8 @@ class Receiver(Core):
         m.submodules.detection = detection = Detection(shapes)
         m.submodules.screen = screen = Screen(shapes)
 
-        self._tell_controller(m, front_end, control)
+        m.submodules.crossing = crossing = Crossing(shapes, head_start(shapes.design))
+        self._tell_controller(m, front_end, crossing.front, control)
         m.d.comb += [
             detection.matched.valid.eq(front_end.valid),
             detection.matched.payload.eq(front_end.matched),
@@ -49,17 +50,15 @@ class Receiver(Core):
             detection.constants.valid.eq(front_end.constants_valid),
             detection.constants.payload.eq(front_end.constants),
         ]
-        wiring.connect(m, control.beat, detection.beat)
         wiring.connect(m, control.record, detection.record)
         wiring.connect(m, detection.detected, screen.detected)
-        wiring.connect(m, screen.screened, control.screened)
-        wiring.connect(m, control.dout, wiring.flipped(self.dout))
+        wiring.connect(m, control.results.dout, wiring.flipped(self.dout))
         m.submodules.relay = relay = Relay(self.status.payload.shape())
-        wiring.connect(m, control.status, relay.source)
+        wiring.connect(m, control.results.status, relay.source)
         wiring.connect(m, relay.sink, wiring.flipped(self.status))
 
         pool = [PooledDecoder(shapes, index) for index in range(shapes.decoders)]
-        control.employ(m, pool)
+        control.join(m, crossing, detection, screen, pool)
         for index, decoder in enumerate(pool):
             m.submodules[f"pool{index}"] = decoder
             wiring.connect(m, detection.detected, decoder.detected)
@@ -71,31 +70,24 @@ class Receiver(Core):
                 wiring.connect(m, guess, decoder.guess)
         return m
 
-    def _tell_controller(self, m: Module, front_end: FrontEnd, control: Controller) -> None:
-        """The news may take the detector's head start to cross, which costs no latency."""
-        late, samples, settings = (
-            head_start(self._shapes.design),
-            front_end.samples,
-            front_end.settings,
-        )
+    def _tell_controller(
+        self, m: Module, front_end: FrontEnd, news: wiring.PureInterface, control: Controller
+    ) -> None:
+        samples, settings, flags = front_end.samples, front_end.settings, control.notes.flags
         limit, silent = settings, 0
         if self._shapes.has_pilots:
-            limit, silent = settings.settings, delay(m, "silent", ~settings.active, late)
+            limit, silent = settings.settings, ~settings.active
         m.d.comb += [
-            control.load.eq(delay(m, "load", front_end.load, late, resets=True)),
-            control.iteration_limit.eq(delay(m, "limit", limit, late)),
-            control.silent.eq(silent),
-            control.primed.eq(delay(m, "primed", front_end.primed, late, resets=True)),
-            control.sample.eq(delay(m, "sample", samples.valid & samples.ready, late, resets=True)),
-            control.last_sample.eq(delay(m, "last_sample", samples.payload.last, late)),
-            control.flags.valid.eq(delay(m, "flagged", front_end.flagged, 1, resets=True)),
-            control.flags.payload.eq(delay(m, "flags", front_end.saturation, 1)),
+            front_end.may_load.eq(news.may_load),
+            news.load.eq(front_end.load),
+            news.iteration_limit.eq(limit),
+            news.silent.eq(silent),
+            news.primed.eq(front_end.primed),
+            news.sample.eq(samples.valid & samples.ready),
+            news.last_sample.eq(samples.payload.last),
+            flags.valid.eq(delay(m, "flagged", front_end.flagged, 1, resets=True)),
+            flags.payload.eq(delay(m, "flags", front_end.saturation, 1)),
         ]
-        # A load is not repeated before the answer to it has come back.
-        unanswered = Signal(late + CROSSING_CLOCKS)
-        m.d.sync += unanswered.eq(Cat(front_end.load, unanswered))
-        has_seat = delay(m, "has_seat", control.may_load, CROSSING_CLOCKS - 1, resets=True)
-        m.d.sync += front_end.may_load.eq(has_seat & ~front_end.load & ~unanswered.any())
 
     def _add_front_end(self, m: Module, control: Controller) -> FrontEnd:
         """It hears the channel from ctrl, or from an estimator."""
@@ -117,9 +109,9 @@ class Receiver(Core):
             estimator.settings.valid.eq(self.ctrl.valid),
             estimator.settings.payload.eq(limit),
             self.ctrl.ready.eq(estimator.settings.ready),
-            control.findings.valid.eq(front_end.load),
+            control.notes.findings.valid.eq(front_end.load),
             *(
-                control.findings.payload[name].eq(found[name])
+                control.notes.findings.payload[name].eq(found[name])
                 for name in ("gains", "noise", "clipped")
             ),
         ]

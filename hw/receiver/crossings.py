@@ -3,14 +3,44 @@
 Few wires join the two, so a placer may put them at opposite ends of the chip.
 """
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Signal
 from amaranth.hdl import ShapeLike
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.lib.pipeline import delay
+from nomajd.hw.receiver.layouts import ReceiverShapes
+from nomajd.hw.receiver.passes import intake_signature
 
 CROSSING_CLOCKS = 2
+
+
+class Crossing(wiring.Component):
+    """Brings the news of `front` to `intake` `late` clocks later, and `may_load` back.
+
+    Within the detector's head start, that costs no latency.
+    """
+
+    def __init__(self, shapes: ReceiverShapes, late: int) -> None:
+        self._late, news = late, intake_signature(shapes)
+        super().__init__({"front": In(news), "intake": Out(news)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, late, front, intake = Module(), self._late, self.front, self.intake
+        m.d.comb += [
+            intake.load.eq(delay(m, "load", front.load, late, resets=True)),
+            intake.iteration_limit.eq(delay(m, "limit", front.iteration_limit, late)),
+            intake.silent.eq(delay(m, "silent", front.silent, late)),
+            intake.primed.eq(delay(m, "primed", front.primed, late, resets=True)),
+            intake.sample.eq(delay(m, "sample", front.sample, late, resets=True)),
+            intake.last_sample.eq(delay(m, "last_sample", front.last_sample, late)),
+        ]
+        # A load is not repeated before the answer to it has come back.
+        unanswered = Signal(late + CROSSING_CLOCKS)
+        m.d.sync += unanswered.eq(Cat(front.load, unanswered))
+        has_seat = delay(m, "has_seat", intake.may_load, CROSSING_CLOCKS - 1, resets=True)
+        m.d.sync += front.may_load.eq(has_seat & ~front.load & ~unanswered.any())
+        return m
 
 
 class Relay(wiring.Component):

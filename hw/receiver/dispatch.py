@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.lib.arithmetic import lowest_set
 from nomajd.hw.lib.pipeline import register, wire
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
+from nomajd.hw.receiver.pool import order_signature
 
 DISPATCH_LATENCY = 3
 
@@ -18,9 +19,7 @@ class Dispatcher(wiring.Component):
 
     Ports:
         job: the queue holds all that the seats can ask for.
-        start, task: a pulse for one decoder with a job of one user, DISPATCH_LATENCY clocks after
-            `job` at the soonest.
-        opened: pulses when a decoder can take a job, after a reset and once after each `start`.
+        orders: each decoder's, DISPATCH_LATENCY clocks after `job` at the soonest.
         answered: pulses for each verdict that a decoder has given.
     """
 
@@ -29,19 +28,18 @@ class Dispatcher(wiring.Component):
         super().__init__(
             {
                 "job": In(strobed(shapes.job)),
-                "start": Out(shapes.decoders),
-                "task": Out(shapes.job),
-                "opened": In(shapes.decoders),
+                "orders": Out(order_signature(shapes)).array(shapes.decoders),
                 "answered": In(shapes.decoders),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m, shapes, decoders = Module(), self._shapes, range(self._shapes.decoders)
-        depth = shapes.seats * (shapes.users if shapes.has_shortcut else 1)
-        m.submodules.queue = queue = SyncFIFO(width=shapes.job.size, depth=depth)
+        m.submodules.queue = queue = SyncFIFO(width=shapes.job.size, depth=shapes.most_jobs)
         m.d.comb += [queue.w_en.eq(self.job.valid), queue.w_data.eq(self.job.payload)]
 
+        start = Cat(order.start for order in self.orders)
+        opened = Cat(order.opened for order in self.orders)
         pending = Signal(shapes.users)
         seat = Signal(shapes.seat, reset_less=True)
         is_open = Signal(shapes.decoders)
@@ -50,7 +48,7 @@ class Dispatcher(wiring.Component):
 
         # The counts only guide the choice, so they may lag.
         loads = [Signal(3, name=f"load{d}") for d in decoders]
-        m.d.sync += [loads[d].eq(loads[d] + self.start[d] - self.answered[d]) for d in decoders]
+        m.d.sync += [loads[d].eq(loads[d] + start[d] - self.answered[d]) for d in decoders]
         outdone: list[list[Signal]] = [[] for _ in decoders]
         for d in decoders:
             for earlier in range(d):
@@ -60,11 +58,9 @@ class Dispatcher(wiring.Component):
                     outdone[d].append(is_open[earlier] & ~lighter)
         chosen = Cat(able[d] & ~Cat(outdone[d]).any() for d in decoders)
 
-        m.d.sync += [self.start.eq(chosen), is_open.eq(is_open & ~chosen | self.opened)]
-        m.d.comb += [
-            queue.r_en.eq(pending == 0),
-            self.task.eq(register(m, "task", Cat(seat, user))),
-        ]
+        m.d.sync += [start.eq(chosen), is_open.eq(is_open & ~chosen | opened)]
+        task = register(m, "task", Cat(seat, user))
+        m.d.comb += [queue.r_en.eq(pending == 0), *(order.task.eq(task) for order in self.orders)]
         head = View(shapes.job, queue.r_data)
         with m.If(pending == 0):
             m.d.sync += [pending.eq(Mux(queue.r_rdy, head.users, 0)), seat.eq(head.seat)]

@@ -48,6 +48,10 @@ class ReceiverShapes:
         self.confidence = shape_of(formats.confidence)
         self.teps = Shape.cast(range(design.max_patterns + 1))
 
+        self.total_teps = Shape.cast(range(design.max_patterns * self.plan.max_passes + 1))
+        # The shortcut makes a job of each user that it leaves.
+        self.most_jobs = self.seats * (self.users if self.has_shortcut else 1)
+
         self.has_pilots = design.receiver.pilots > 0
         silent = {"silent": self.users} if self.has_pilots else {}
         self.ticket = StructLayout(

@@ -17,6 +17,26 @@ def pass_clocks(shapes: ReceiverShapes) -> int:
     return max(shapes.beats + 1, shapes.users * shapes.has_shortcut)
 
 
+def intake_signature(shapes: ReceiverShapes) -> wiring.Signature:
+    """What the front end tells the sequencer of new frames.
+
+    `may_load`, `load` and `primed` are the front end's. `iteration_limit` comes with `load`, and so
+    does `silent`, which counts only with pilots. With `sample` the front end takes a beat, which
+    is issued a clock later at the soonest.
+    """
+    return wiring.Signature(
+        {
+            "may_load": In(1),
+            "load": Out(1),
+            "iteration_limit": Out(ITERATIONS_WIDTH),
+            "silent": Out(shapes.users),
+            "primed": Out(1),
+            "sample": Out(1),
+            "last_sample": Out(1),
+        }
+    )
+
+
 def _count(m: Module, name: str, values: range, up: Value, down: Value) -> Signal:
     count = Signal(values, name=name)
     with m.If(up ^ down):
@@ -31,9 +51,7 @@ class PassSequencer(wiring.Component):
     older frame is unfinished, so a source that pauses never holds up a frame that is already in.
 
     Ports:
-        may_load, load, primed: the front end's, for a new frame.
-        iteration_limit, silent: that frame's, with `load`. `silent` counts only with pilots.
-        sample, last_sample: the front end takes a beat. It is issued a clock later at the soonest.
+        intake: new frames.
         again: the ticket of a frame's next pass.
         finished, released: pulses; some frame needs no more passes, and the oldest has left.
         beat: from registers. Only a first pass has gaps.
@@ -43,13 +61,7 @@ class PassSequencer(wiring.Component):
         self._shapes = shapes
         super().__init__(
             {
-                "may_load": Out(1),
-                "load": In(1),
-                "iteration_limit": In(ITERATIONS_WIDTH),
-                "silent": In(shapes.users),
-                "primed": In(1),
-                "sample": In(1),
-                "last_sample": In(1),
+                "intake": In(intake_signature(shapes)),
                 "again": In(strobed(shapes.ticket)),
                 "finished": In(1),
                 "released": In(1),
@@ -75,10 +87,10 @@ class PassSequencer(wiring.Component):
 
         consumes = issues & ticket.is_first
         backlog = _count(
-            m, "backlog", range(shapes.seats * shapes.beats + 2), self.sample, consumes
+            m, "backlog", range(shapes.seats * shapes.beats + 2), self.intake.sample, consumes
         )
         has_sample = Signal()
-        m.d.sync += has_sample.eq(self.sample | backlog[1:].any() | backlog[0] & ~consumes)
+        m.d.sync += has_sample.eq(self.intake.sample | backlog[1:].any() | backlog[0] & ~consumes)
 
         position, first, last = (
             Signal(shapes.position),
@@ -104,13 +116,13 @@ class PassSequencer(wiring.Component):
     def _admit(self, m: Module, admits: Value) -> tuple[View, Value]:
         """The first ticket of the next frame, and whether it may start. Both lag by a clock."""
         shapes, plan, frames = self._shapes, self._shapes.plan, range(self._shapes.seats + 1)
-        occupied = _count(m, "occupied", frames, self.load, self.released)
-        m.d.sync += self.may_load.eq((occupied != shapes.seats) & ~self.load)
+        occupied = _count(m, "occupied", frames, self.intake.load, self.released)
+        m.d.sync += self.intake.may_load.eq((occupied != shapes.seats) & ~self.intake.load)
 
-        limits, asked = SeatStore(m, "limits", shapes, shapes.passes), self.iteration_limit
+        limits, asked = SeatStore(m, "limits", shapes, shapes.passes), self.intake.iteration_limit
         limit = Mux((asked != 0) & (asked < plan.max_passes), asked, plan.max_passes)
-        loading = seat_pointer(m, "loading", shapes, self.load)
-        limits.write(self.load, loading, limit)
+        loading = seat_pointer(m, "loading", shapes, self.intake.load)
+        limits.write(self.intake.load, loading, limit)
         fresh, seat = Signal(shapes.ticket), seat_pointer(m, "admitting", shapes, admits)
         m.d.comb += [
             fresh.seat.eq(seat),
@@ -122,12 +134,12 @@ class PassSequencer(wiring.Component):
         ]
         if shapes.has_pilots:
             silences = SeatStore(m, "silences", shapes, shapes.users)
-            silences.write(self.load, loading, self.silent)
+            silences.write(self.intake.load, loading, self.intake.silent)
             silent = register(m, "silence", silences.peek(seat))
             m.d.comb += [fresh.silent.eq(silent), fresh.active.eq(~silent)]
 
-        primed = _count(m, "primed", frames, self.primed, admits)
-        arrived = self.sample & self.last_sample
+        primed = _count(m, "primed", frames, self.intake.primed, admits)
+        arrived = self.intake.sample & self.intake.last_sample
         whole = _count(m, "whole", range(-1, shapes.seats + 1), arrived, admits)
         unfinished = _count(m, "unfinished", frames, admits, self.finished)
         may_admit = Signal()

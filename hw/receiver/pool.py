@@ -20,17 +20,29 @@ FEED_LATENCY = 4  # from `start` to the decoder's first LLR
 EARLIEST_START = 1
 
 
+def order_signature(shapes: ReceiverShapes) -> wiring.Signature:
+    """`start` pulses with a `task` of one user.
+
+    `opened` pulses when the decoder can take one: after a reset, and once after each `start`.
+    """
+    return wiring.Signature({"start": Out(1), "task": Out(shapes.job), "opened": In(1)})
+
+
+def answer_signature(shapes: ReceiverShapes) -> wiring.Signature:
+    """`asks` is high until the clock of the pulse on `granted`, in which `verdict` is taken."""
+    return wiring.Signature({"asks": Out(1), "granted": In(1), "verdict": Out(shapes.verdict)})
+
+
 class PooledDecoder(wiring.Component):
     """Keeps its own copy of the LLRs, and decodes any user of any seat from it.
 
     Ports:
         detected: every pass's LLRs.
-        start, task, opened: see `Dispatcher`. A job may start EARLIEST_START clocks after its
-            first beat was detected, and then follows the rest.
+        order: a job may start EARLIEST_START clocks after its first beat was detected, and
+            then follows the rest.
         guess: with the shortcut, a job that may follow. An open decoder sorts it meanwhile.
         soft: the soft output, with no gaps. It starts within five clocks of `asks`.
-        asks, granted, verdict: `asks` is high until the clock of the pulse on `granted`, in which
-            `verdict` is taken. No further output starts until then.
+        answer: no further output starts until it is granted.
     """
 
     def __init__(self, shapes: ReceiverShapes, index: int) -> None:
@@ -39,14 +51,10 @@ class PooledDecoder(wiring.Component):
         super().__init__(
             {
                 "detected": In(strobed(shapes.detected)),
-                "start": In(1),
-                "task": In(shapes.job),
-                "opened": Out(1),
+                "order": In(order_signature(shapes)),
                 "guess": In(strobed(shapes.job)),
                 "soft": Out(strobed(shapes.soft)),
-                "asks": Out(1),
-                "granted": In(1),
-                "verdict": Out(shapes.verdict),
+                "answer": Out(answer_signature(shapes)),
             }
         )
 
@@ -65,27 +73,27 @@ class PooledDecoder(wiring.Component):
         """The job to read; when that changes; and whether there then is one."""
         job = Signal(self._shapes.job, reset_less=True)
         awake = Signal()
-        m.d.sync += [awake.eq(1), self.opened.eq(decoder.launch | ~awake)]
-        with m.If(self.start):
-            m.d.sync += job.eq(self.task)
+        m.d.sync += [awake.eq(1), self.order.opened.eq(decoder.launch | ~awake)]
+        with m.If(self.order.start):
+            m.d.sync += job.eq(self.order.task)
         if not self._shapes.has_shortcut:
-            return job, self.start, Const(1)
+            return job, self.order.start, Const(1)
 
         is_open = Signal(init=1)
         guessed = Signal()
         # Each pass ends the last guess, so none outlives the LLRs that it was read from.
-        guesses = self.guess.valid & is_open & ~self.start
-        is_right = self.start & guessed & (Value.cast(self.task) == Value.cast(job))
-        changes = wire(m, "changes", self.start & ~is_right | guesses)
-        begins = self.start | self.guess.payload.users.any()
+        guesses = self.guess.valid & is_open & ~self.order.start
+        is_right = self.order.start & guessed & (Value.cast(self.order.task) == Value.cast(job))
+        changes = wire(m, "changes", self.order.start & ~is_right | guesses)
+        begins = self.order.start | self.guess.payload.users.any()
         with m.If(guesses):
             m.d.sync += [job.eq(self.guess.payload), guessed.eq(begins)]
-        with m.If(self.start):
+        with m.If(self.order.start):
             m.d.sync += guessed.eq(0)
         # The order to discard follows the last beat of the old guess into the sorter.
         dropping = Signal(FEED_LATENCY - 1)
         m.d.sync += [
-            is_open.eq(is_open & ~self.start | self.opened),
+            is_open.eq(is_open & ~self.order.start | self.order.opened),
             dropping.eq(Cat(changes & guessed, dropping)),
             decoder.withheld.eq(guessed & ~is_right | dropping[:-1].any()),
         ]
@@ -129,7 +137,7 @@ class PooledDecoder(wiring.Component):
         user = one_hot(status.tag[: self._user_bits], len(served)) if served[1:] else 1 << served[0]
         owner = Signal(shapes.job, name="owner", reset_less=True)
         m.d.sync += [owner.seat.eq(seat), owner.users.eq(user)]
-        soft, verdict = self.soft.payload, self.verdict
+        soft, verdict = self.soft.payload, self.answer.verdict
         m.d.comb += [
             out.may_send.eq(1),
             self.soft.valid.eq(delay(m, "soft_valid", out.valid, 1, resets=True)),
@@ -144,8 +152,8 @@ class PooledDecoder(wiring.Component):
         with m.If(out.chunk_valid):
             m.d.sync += chunks.eq(Cat(chunks[width:], out.chunk))
         complete = delay(m, "complete", out.chunk_valid & out.chunk_last, wait - 1, resets=True)
-        m.d.sync += self.asks.eq(complete | self.asks & ~self.granted)
-        m.d.sync += is_free.eq(is_free & ~out.chunk_valid | self.granted)
+        m.d.sync += self.answer.asks.eq(complete | self.answer.asks & ~self.answer.granted)
+        m.d.sync += is_free.eq(is_free & ~out.chunk_valid | self.answer.granted)
         saturated = status.saturation[Saturation.DISTANCE.bit]
         m.d.comb += [
             out.may_begin.eq(is_free),

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.detector.estimator import findings_layout
 from nomajd.hw.lib.arithmetic import encode, one_hot
 from nomajd.hw.lib.pipeline import wire
+from nomajd.hw.lib.streams import StreamBuffer
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.seats import SeatStore, seat_pointer
 from nomajd.model.codes.gf2 import as_number
@@ -15,28 +16,36 @@ from nomajd.model.codes.gf2 import as_number
 REPORT_LATENCY = 4  # from a frame's ending to its first dout beat, at most
 
 
+def notes_signature(shapes: ReceiverShapes) -> wiring.Signature:
+    """Frame after frame: the front end's flags, and with pilots the estimator's findings."""
+    findings = {"findings": Out(strobed(findings_layout(shapes.design, 0)))}
+    return wiring.Signature({"flags": Out(strobed(2)), **(findings if shapes.has_pilots else {})})
+
+
+def results_signature(dout: StructLayout, status: StructLayout) -> wiring.Signature:
+    """The core's two outputs. Neither waits for the other within a frame."""
+    return wiring.Signature(
+        {"dout": Out(stream.Signature(dout)), "status": Out(stream.Signature(status))}
+    )
+
+
 class Report(wiring.Component):
     """Keeps each frame's results until it is the oldest, then sends them.
 
     Ports:
-        flags: the front end's, frame after frame.
-        findings: with pilots, the estimator's, frame after frame.
         record: a user's verdict. The last one of each user is what leaves, or zeros if silent.
         ending: a frame is finished, a clock after its last record at the soonest.
-        dout, status: the core's. Neither waits for the other within a frame.
         released: pulses when the oldest frame's seat is free.
     """
 
     def __init__(self, shapes: ReceiverShapes, dout: StructLayout, status: StructLayout) -> None:
-        self._shapes, findings = shapes, findings_layout(shapes.design, 0)
+        self._shapes = shapes
         super().__init__(
             {
-                "flags": In(strobed(2)),
-                **({"findings": In(strobed(findings))} if shapes.has_pilots else {}),
+                "notes": In(notes_signature(shapes)),
                 "record": In(strobed(shapes.record)),
                 "ending": In(strobed(shapes.ending)),
-                "dout": Out(stream.Signature(dout)),
-                "status": Out(stream.Signature(status)),
+                "results": Out(results_signature(dout, status)),
                 "released": Out(1),
             }
         )
@@ -70,44 +79,44 @@ class Report(wiring.Component):
 
     def _send_codewords(self, m: Module, seat: Value, silent: Value, owes: Value) -> Value:
         """Gives the clock in which the last one is read."""
-        shapes, record, dout = self._shapes, self.record.payload, self.dout
+        shapes, record, dout = self._shapes, self.record.payload, self.results.dout
         store = SeatStore(m, "codewords", shapes, shapes.n, shapes.users)
         store.write(self.record.valid, record.seat, record.codeword, encode(record.user))
 
-        moves, user = dout.ready | ~dout.valid, Signal(shapes.user)
+        code, beat = shapes.design.code, dout.payload.shape()
+        m.submodules.fetched = fetched = StreamBuffer(StructLayout({"last": 1, "silent": 1}))
+        # Recovering the message takes logic, for which block RAM leaves no time.
+        m.submodules.held = held = StreamBuffer(beat, stages=int(code.message_positions is None))
+        m.submodules.sent = sent = StreamBuffer(beat)
+
+        moves, user = fetched.i.ready, Signal(shapes.user)
         is_last = user == shapes.users - 1
-
-        def staged(name: str, value: Value, *, resets: bool = False) -> Signal:
-            held = Signal(value.shape(), name=name, reset_less=not resets)
-            with m.If(moves):
-                m.d.sync += held.eq(value)
-            return held
-
         with m.If(moves):
             m.d.sync += user.eq(Mux(owes & ~is_last, user + 1, 0))
-        valid, last = staged("fetched", owes, resets=True), staged("last", is_last)
-        is_silent = staged("is_silent", silent.bit_select(user, 1)) if shapes.has_pilots else 0
-        codeword = Mux(is_silent, 0, store.read(seat, user, moves))
-        code = shapes.design.code
-        if code.message_positions is None:
-            # Recovering the message takes logic, for which block RAM leaves no time.
-            valid, last = staged("held", valid, resets=True), staged("held_last", last)
-            codeword = staged("codeword", codeword)
+        codeword = held.o.payload.codeword[0]
         message = Cat((codeword & as_number(column)).xor() for column in code.recovery.T)
         m.d.comb += [
-            dout.valid.eq(staged("sent", valid, resets=True)),
-            dout.payload.last.eq(staged("sent_last", last)),
-            dout.payload.codeword[0].eq(staged("sent_codeword", codeword)),
-            dout.payload.message[0].eq(staged("sent_message", message)),
+            fetched.i.valid.eq(owes),
+            fetched.i.payload.last.eq(is_last),
+            fetched.i.payload.silent.eq(silent.bit_select(user, 1)),
+            fetched.o.ready.eq(held.i.ready),
+            held.i.valid.eq(fetched.o.valid),
+            held.i.payload.last.eq(fetched.o.payload.last),
+            held.i.payload.codeword[0].eq(
+                Mux(fetched.o.payload.silent, 0, store.read(seat, user, moves))
+            ),
         ]
+        wiring.connect(m, held.o, sent.i)
+        m.d.comb += sent.i.payload.message[0].eq(message)
+        wiring.connect(m, sent.o, wiring.flipped(dout))
         return moves & owes & is_last
 
     def _send_status(self, m: Module, seat: Value, ending: View, owes: Value) -> Value:
         """Gives the clock in which it is read."""
-        shapes, record, status = self._shapes, self.record.payload, self.status
+        shapes, record, status = self._shapes, self.record.payload, self.results.status
         flags = SeatStore(m, "flags", shapes, 2)
-        flagged = seat_pointer(m, "flagged", shapes, self.flags.valid)
-        flags.write(self.flags.valid, flagged, self.flags.payload)
+        flagged = seat_pointer(m, "flagged", shapes, self.notes.flags.valid)
+        flags.write(self.notes.flags.valid, flagged, self.notes.flags.payload)
 
         beat = Signal.like(status.payload, name="beat", reset_less=True)
         loads = [
@@ -115,12 +124,11 @@ class Report(wiring.Component):
             beat.iterations[0].eq(ending.iterations),
             beat.saturation[0].eq(Cat(flags.peek(seat), ending.saturated)),
         ]
-        most_teps = shapes.design.max_patterns * shapes.plan.max_passes
         for u in range(shapes.users):
             writes = self.record.valid & record.user[u]
             confidence = SeatStore(m, f"confidence{u}", shapes, shapes.confidence)
             confidence.write(writes, record.seat, record.confidence)
-            teps = SeatStore(m, f"teps{u}", shapes, range(most_teps + 1))
+            teps = SeatStore(m, f"teps{u}", shapes, shapes.total_teps)
             earlier = Mux(record.is_first, 0, teps.peek(record.seat))
             teps.write(writes, record.seat, earlier + record.teps)
             for field, store in ((beat.confidence, confidence), (beat.teps, teps)):
@@ -143,7 +151,7 @@ class Report(wiring.Component):
 
     def _recall_findings(self, m: Module, seat: Value) -> View:
         """A clock later, which is in time: a seat is the oldest for a clock before it is sent."""
-        shapes, arrives = self._shapes, self.findings.valid
-        store = SeatStore(m, "findings", shapes, self.findings.payload.shape(), block=True)
-        store.write(arrives, seat_pointer(m, "found", shapes, arrives), self.findings.payload)
+        shapes, arrives = self._shapes, self.notes.findings.valid
+        store = SeatStore(m, "findings", shapes, self.notes.findings.payload.shape(), block=True)
+        store.write(arrives, seat_pointer(m, "found", shapes, arrives), self.notes.findings.payload)
         return store.read(seat)

@@ -3,11 +3,8 @@
 from amaranth import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.hdl import ShapeLike, ValueLike
 
-from nomajd.hw.lib.pipeline import Store
+from nomajd.hw.lib.pipeline import LUT_RAM_DEPTH, Store
 from nomajd.hw.receiver.layouts import ReceiverShapes
-
-# Deeper than this, LUT RAM costs more logic than Yosys reckons with.
-_LUT_RAM_DEPTH = 32
 
 
 def seat_pointer(m: Module, name: str, shapes: ReceiverShapes, advances: Value) -> Signal:
@@ -17,6 +14,12 @@ def seat_pointer(m: Module, name: str, shapes: ReceiverShapes, advances: Value) 
         with m.If(advances):
             m.d.sync += pointer.eq(Mux(pointer == shapes.seats - 1, 0, pointer + 1))
     return pointer
+
+
+def seat_memory(shapes: ReceiverShapes, depth: int, block: bool) -> tuple[int, bool]:
+    """The words of a `SeatStore`, and whether they must be in block RAM."""
+    words = shapes.seats << (depth - 1).bit_length()
+    return words, shapes.seats > 1 and (block or words > LUT_RAM_DEPTH)
 
 
 class SeatStore:
@@ -37,12 +40,11 @@ class SeatStore:
     ) -> None:
         self._m, self._name, self._shape = m, name, shape
         self._index_bits, self._seated = (depth - 1).bit_length(), shapes.seats > 1
-        words = shapes.seats << self._index_bits
+        words, block = seat_memory(shapes, depth, block)
         self._memory: Store | None = None
         if words == 1:
             self._word = Signal(shape, name=name, reset_less=True)
             return
-        block = self._seated and (block or words > _LUT_RAM_DEPTH)
         self._memory = Store(m, name, Shape.cast(shape), words, block=block)
 
     def _address(self, seat: Value, index: Value | None) -> Value:

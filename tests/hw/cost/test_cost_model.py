@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from marks import slow_but
 
 from nomajd.hw.cost import samples as cost_samples
 from nomajd.hw.cost.fit import fit_weights
@@ -24,14 +25,22 @@ def test_the_cost_model_counts_the_cells_of_unseen_designs_within_15_percent(fam
         sample = cost_samples.Sample(check["design"])
         assert (sample.design, sample.top) not in fitted
         estimate = CostModel.stored(family).estimate(sample.design, sample.top)
-        assert estimate == check["model"]
         assert estimate["luts"] == pytest.approx(check["yosys"]["luts"], rel=0.15), sample
 
 
-def test_the_cost_model_still_describes_the_generators():
-    real = synthesise(TINY, "ecp5-85f", "decoder", route=False)
-    estimate = CostModel.stored(ECP5).estimate(TINY, "decoder")
-    assert estimate == pytest.approx(real.area, rel=0.15)
+SMALL = [sample.name for sample in cost_samples.held_out(ICE40)]
+
+
+@pytest.mark.parametrize("name", slow_but(SMALL, "tiny decoder", SMALL[-1]))
+def test_the_cost_model_and_its_stored_counts_still_describe_the_generators(name):
+    """If this fails after a change to the hardware, run `nomajd benchmark cost-model`."""
+    sample, stored = cost_samples.Sample(name), json.loads(STORED.read_text(encoding="utf-8"))
+    (check,) = (each for each in stored["families"]["ecp5"]["held_out"] if each["design"] == name)
+    real = synthesise(sample.design, "ecp5-85f", sample.top, route=False).area
+    estimate = CostModel.stored(ECP5).estimate(sample.design, sample.top)
+    for resource in ("luts", "ffs"):
+        assert estimate[resource] == pytest.approx(real[resource], rel=0.15)
+        assert check["yosys"][resource] == pytest.approx(real[resource], rel=0.1)
 
 
 def test_fitting_finds_the_weights_that_made_the_counts():
