@@ -8,6 +8,7 @@ import typer
 
 from nomajd.cli.common import JsonOption, SeedOption, SetOption, messages, print_json
 from nomajd.cli.simulation_options import WorkersOption, resumable
+from nomajd.model.builds import step
 from nomajd.model.errors import CheckError, InputError
 
 if TYPE_CHECKING:
@@ -97,7 +98,8 @@ def soak(
         attempt = partial(campaign.try_design, frames=frames, simulator=simulator)
         if engine == "cpp":
             attempt = partial(campaign.try_cpp, frames=frames)
-        _report_trials(campaign.soak_designs(attempt, seed, designs, minutes), engine, as_json)
+        with step("trying random designs"):
+            _report_trials(campaign.soak_designs(attempt, seed, designs, minutes), engine, as_json)
         return
     _refuse({"--designs": designs, "--minutes": minutes, "--sim": simulator}, "without a DESIGN")
     design, top = load_design(source, overrides), top or "receiver"

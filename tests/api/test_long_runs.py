@@ -38,6 +38,7 @@ class Finder:
             {how}()
 
 sys.meta_path.insert(0, Finder)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 """
 SCRIPT, MODULE = [Path(sys.executable).with_name("nomajd")], [sys.executable, "-m", "nomajd"]
 
