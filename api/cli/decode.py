@@ -8,7 +8,7 @@ import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, messages, print_json
 from nomajd.cli.llr_options import DtypeOption, LlrScaleOption, OppositeSignOption, llr_factor
-from nomajd.cli.recording_options import OffsetOption, PeriodOption
+from nomajd.cli.recording_options import OffsetOption, PeriodOption, RecordingOption
 
 if TYPE_CHECKING:
     from nomajd.sim.engines.summary import Summary
@@ -41,7 +41,9 @@ def decode(
     source: DesignArgument,
     frames_file: Annotated[
         Path,
-        typer.Argument(metavar="FRAMES", help=".npz, .mat, .npy, SigMF or raw; LLRs also text."),
+        typer.Argument(
+            metavar="FRAMES", help=".npz, .mat, .npy, SigMF, WAV or raw; LLRs also text."
+        ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .npz or .mat file to write.")],
     engine: Annotated[str, typer.Option(help="float, fixed, cpp, rtl or board.")] = "fixed",
@@ -55,6 +57,10 @@ def decode(
         float | None,
         typer.Option(metavar="X", help="Where the ADC clips; else the power of two at the peak."),
     ] = None,
+    remove_dc: Annotated[
+        bool, typer.Option("--remove-dc", help="Subtract each antenna's DC offset.")
+    ] = False,
+    recording: RecordingOption = None,
     back_to_back: Annotated[
         bool, typer.Option("--back-to-back", help="On rtl, offer the frames with no gap.")
     ] = False,
@@ -85,6 +91,8 @@ def decode(
             offset=offset,
             period=period,
             full_scale=full_scale,
+            remove_dc=remove_dc,
+            recording=recording,
         )
         bar.update(task, description="Decoding", total=len(frames))
         summary = Summary()

@@ -24,7 +24,7 @@ def frames(
     source: DesignArgument,
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", help=".npz or .mat; with pilots also .sigmf-meta or raw."),
+        typer.Option("--output", "-o", help=".npz or .mat; with pilots also SigMF, .wav or raw."),
     ],
     snr: Annotated[
         str | None,
@@ -55,7 +55,8 @@ def frames(
     """Write noisy test frames with the bits that were sent, or a recording of them."""
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.frames import SignalFrames
-    from nomajd.model.frames.recordings import check_has_pilots, output_slots, write_recording
+    from nomajd.model.frames.recording_output import output_slots, write_recording
+    from nomajd.model.frames.sources import check_has_pilots
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_data
     from nomajd.sim.link.levels import parse_levels
     from nomajd.sim.link.samples import sample_chunks, sample_frames

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from nomajd.cli.recording_options import SAMPLE_TYPES
 from nomajd.model.errors import InputError
 
 OppositeSignOption = Annotated[
@@ -19,7 +20,9 @@ LlrScaleOption = Annotated[
 DtypeOption = Annotated[
     str | None,
     typer.Option(
-        metavar="TYPE", help="The file is raw int8, int16, float32...: LLRs; with pilots, I and Q."
+        metavar="TYPE",
+        help="The file is raw: LLRs as int8, int16, float32, rf32_le and the like, or with pilots, "
+        f"I and Q as {SAMPLE_TYPES}.",
     ),
 ]
 

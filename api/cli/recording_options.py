@@ -4,6 +4,17 @@ from typing import Annotated
 
 import typer
 
+SAMPLE_TYPES = (
+    "cu8, ci8, ci16_le, cu16_le, ci32_le, cu32_le, cf32_le or cf64_le, each also with _be; or "
+    "sc16, cs16, fc32, complex64, or the type of a part, such as int16"
+)
+
+RecordingOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="Which one, in an archive, a collection or a file of arrays."
+    ),
+]
 OffsetOption = Annotated[
     int | None, typer.Option(metavar="N", help="A recording's first slot starts at this sample.")
 ]
@@ -12,5 +23,5 @@ PeriodOption = Annotated[
 ]
 WrittenTypeOption = Annotated[
     str | None,
-    typer.Option(metavar="TYPE", help="Write a recording with I and Q as int8, int16 or float32."),
+    typer.Option(metavar="TYPE", help=f"Write a recording with I and Q as {SAMPLE_TYPES}."),
 ]

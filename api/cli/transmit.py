@@ -38,7 +38,7 @@ def transmit(
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.files.context import naming
     from nomajd.model.frames import SignalFrames, messages
-    from nomajd.model.frames.recordings import output_slots, write_recording
+    from nomajd.model.frames.recording_output import output_slots, write_recording
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_arrays
     from nomajd.model.storage import replacing
 

@@ -1,5 +1,6 @@
 """A file of named arrays, whatever its kind, and how one of them is chosen."""
 
+import io
 import math
 import warnings
 from abc import ABC, abstractmethod
@@ -11,7 +12,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from nomajd.model.errors import InputError
+from nomajd.model.errors import InputError, InputWarning
 
 UNNAMED = "arr_0"  # what NumPy calls an array that was saved without a name
 
@@ -55,6 +56,10 @@ class ArrayFile(ABC):
         """An array, a sparse matrix, or a struct as a dict."""
         raise KeyError(name)
 
+    def _in_place(self, name: str, transposed: bool) -> tuple[IO[bytes], np.dtype] | None:
+        """For `streamed`, if the file stores the values in that order."""
+        return None
+
     def _hold(self, name: str, value: object) -> None:
         if isinstance(value, dict):
             for field, inner in value.items():
@@ -66,10 +71,14 @@ class ArrayFile(ABC):
 
     @contextmanager
     def _parsing(self) -> Iterator[None]:
+        with self._naming_damage(), warnings.catch_warnings(action="ignore"):
+            yield
+
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except (InputError, MemoryError):
+            yield
+        except (InputError, InputWarning, MemoryError):
             raise
         except Exception as error:  # zipfile, zlib, NumPy and SciPy each raise several kinds
             cause = str(error).partition("\n")[0][:100] or type(error).__name__
@@ -138,3 +147,19 @@ class ArrayFile(ABC):
         with self._parsing():
             value = self._held[name] if name in self._held else self._load(name)
             return value if isinstance(value, np.ndarray) else dense(value)
+
+    @contextmanager
+    def streamed(
+        self, name: str, max_values: int, transposed: bool = False
+    ) -> Iterator[tuple[IO[bytes], np.dtype]]:
+        """A file that stands at the array's values, row after row, and their type.
+
+        The limit holds only where the array has to be loaded for this.
+        """
+        self.shape(name)
+        with self._naming_damage():
+            found = None if name in self._held else self._in_place(name, transposed)
+            if not found:
+                values = self.load(name, max_values)
+                found = io.BytesIO((values.T if transposed else values).tobytes()), values.dtype
+            yield found

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 import zipfile
 from collections.abc import Iterator
@@ -13,8 +14,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from nomajd.model.errors import InputError
-from nomajd.model.files.array_file import UNNAMED, ArrayFile
+from nomajd.model.files.array_file import UNNAMED, ArrayFile, Shape
 from nomajd.model.files.matlab import MatlabFile
+from nomajd.model.files.signatures import foreign_header
 from nomajd.model.files.text import encoding_of, opened, read_lines, read_text
 
 MAX_FILE_BYTES = 8 << 30
@@ -29,21 +31,33 @@ _JSON_REMARK = r"(?://|#|```)[^\r\n]*[\r\n]"
 _SAVE_AS_V7 = "save it again with save('name.mat', '-v7')"
 
 
+def _npy_header(member: IO[bytes]) -> tuple[Shape, bool, np.dtype]:
+    old = npy.read_magic(member) == (1, 0)
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
+
+
 class _Npy(ArrayFile):
     def _list(self) -> None:
         self._add(UNNAMED, self._file)
 
+    def _member(self, name: str) -> IO[bytes]:
+        self._file.seek(0)
+        return self._file
+
     def _add(self, name: str, member: IO[bytes]) -> None:
-        old = npy.read_magic(member) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(member)
+        shape, _, dtype = _npy_header(member)
         if dtype.kind in "biufc":
             self.shapes[name] = shape
         else:
             self.others.append(name)
 
     def _load(self, name: str) -> object:
-        self._file.seek(0)
-        return npy.read_array(self._file, allow_pickle=False)
+        return npy.read_array(self._member(name), allow_pickle=False)
+
+    def _in_place(self, name: str, transposed: bool) -> tuple[IO[bytes], np.dtype] | None:
+        shape, by_columns, dtype = _npy_header(member := self._member(name))
+        is_vector = math.prod(shape) in shape
+        return (member, dtype) if is_vector or by_columns == transposed else None
 
 
 class _Npz(_Npy):
@@ -70,9 +84,8 @@ class _Npz(_Npy):
         self._file.seek(0)
         self._hold(UNNAMED, load_npz(self._file))
 
-    def _load(self, name: str) -> object:
-        with self._archive.open(f"{name}.npy") as stream:
-            return npy.read_array(stream, allow_pickle=False)
+    def _member(self, name: str) -> IO[bytes]:
+        return self._archive.open(f"{name}.npy")
 
 
 class _MatrixMarket(ArrayFile):
@@ -133,6 +146,8 @@ def _kind(path: Path, start: bytes) -> type[ArrayFile] | None:
         raise InputError(f"{path} is in Octave's own text format; {_SAVE_AS_V7}")
     if start.startswith(_MATLAB):
         return MatlabFile
+    if advice := foreign_header(start):
+        raise InputError(f"{path} {advice}")
     if encoding := encoding_of(start):
         text = start.decode(encoding, errors="replace").lstrip("\ufeff")
         if re.search(rf"(?:^|[\r\n])\s*{_MARKET}", text):

@@ -1,8 +1,7 @@
 """Frames from outside are checked here, so that engines can trust them."""
 
 import math
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +11,7 @@ from nomajd.model.design.air import antenna_shape
 from nomajd.model.errors import InputError
 from nomajd.model.files.array_file import Shape, shape_text
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
+from nomajd.model.frames.levels import in_blocks, scale_for
 
 MAX_SAMPLES = 1 << 28  # frames × n: a million frames of the longest code
 
@@ -125,16 +125,6 @@ def _gains(values: ArrayLike, count: int, shape: Shape) -> NDArray:
     return _require("h", h, np.isfinite, "finite")
 
 
-def full_scale_for(parts: Iterable[NDArray]) -> float:
-    """A power of two, so that whole numbers from an ADC stay the words that they were.
-
-    As in two's complement, a sample may be as low as its negative, but stays below it.
-    """
-    peaks = (max(float(part.max()) * (1 + 1e-9), -float(part.min())) for part in parts)
-    peak = min(max(peaks), sys.float_info.max)
-    return 2.0 ** min(math.ceil(math.log2(peak)), 1023) if peak else 1.0
-
-
 def check_bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
     bits = np.atleast_1d(_numeric(name, values, "biuf", "zeros and ones"))
     if not bits.size:
@@ -175,7 +165,9 @@ def check_frames(design: Design, frames: Frames) -> Frames:
         raise InputError(f"frames must be LlrFrames or SignalFrames, not {type(frames).__name__}")
     r, h, noise_var, full_scale = _samples(frames.r, design), frames.h, frames.noise_var, None
     if design.receiver.pilots:
-        given = full_scale_for([r.real, r.imag]) if frames.full_scale is None else frames.full_scale
+        if (given := frames.full_scale) is None:
+            scale = scale_for(design, in_blocks(design, r))
+            r, given = scale.blanked(r), np.array(scale.full_scale)
         full_scale = _positive("full_scale", given, len(r), "amplitude")
     elif h is None or noise_var is None:
         raise InputError("without receiver.pilots, frames need h and noise_var beside r")

@@ -23,9 +23,10 @@ from nomajd.model.files.text import read_lines
 from nomajd.model.files.tokens import Tokens, line_error
 from nomajd.model.frames import Frames, LlrFrames, Results, SignalFrames
 from nomajd.model.frames.checks import MAX_SAMPLES, check_frames
-from nomajd.model.frames.recordings import Recording, Slots, check_has_pilots
-from nomajd.model.frames.samples import is_complex, is_sigmf
+from nomajd.model.frames.levels import DcMeter, in_blocks
+from nomajd.model.frames.recordings import Recording
 from nomajd.model.frames.scale import warn_of_scale
+from nomajd.model.frames.sources import open_samples
 
 FORMAT = 1
 
@@ -156,6 +157,19 @@ def _scaled(design: Design, frames: LlrFrames, factor: float) -> Frames:
     return checked
 
 
+def _with_adc(design: Design, frames: Frames, full_scale: float | None, remove_dc: bool) -> Frames:
+    if full_scale is None and not remove_dc:
+        return frames
+    if not design.receiver.pilots or isinstance(frames, LlrFrames):
+        option = "--remove-dc" if remove_dc else "--full-scale"
+        raise InputError(f"{option} applies to the samples of a design with pilots")
+    if remove_dc:
+        r = check_frames(design, replace(frames, full_scale=np.ones(1))).arrays()["r"]
+        offset = DcMeter(design, in_blocks(design, r)).offset
+        frames = replace(frames, r=r - offset[:, None])
+    return frames if full_scale is None else replace(frames, full_scale=np.array(full_scale))
+
+
 def open_frames(
     path: Path,
     design: Design,
@@ -166,6 +180,8 @@ def open_frames(
     offset: int | None = None,
     period: int | None = None,
     full_scale: float | None = None,
+    remove_dc: bool = False,
+    recording: str | None = None,
 ) -> Frames | Recording:
     """Like `read_frames`, but a recording stays on the disk."""
     if not 0 < llr_scale < math.inf:
@@ -175,21 +191,19 @@ def open_frames(
         )
     if full_scale is not None and not 0 < full_scale < math.inf:
         raise InputError(f"--full-scale must be positive and finite, not {full_scale:g}")
-    is_placed, pilots = offset is not None or period is not None, design.receiver.pilots
+    is_placed = offset is not None or period is not None
     frames: Frames | Recording
-    if is_sigmf(path) or (dtype is not None and (pilots or is_placed or is_complex(dtype))):
-        check_has_pilots(design, path)
-        frames = Recording(path, design, dtype, Slots.of(design, offset, period), full_scale)
+    if stream := open_samples(path, design, dtype, recording, is_placed=is_placed):
+        frames = Recording(stream, design, offset, period, full_scale, remove_dc)
     elif is_placed:
-        raise InputError("--offset and --period are for recordings: SigMF, or raw with --dtype")
+        raise InputError(
+            "--offset and --period are for recordings, with a design that has pilots: SigMF, WAV, "
+            "a vector of samples, or raw with --dtype"
+        )
     else:
         frames = _unchecked_frames(path, design, dtype)
-        if full_scale is not None:
-            if not pilots or isinstance(frames, LlrFrames):
-                raise InputError("--full-scale applies to the samples of a design with pilots")
-            frames = replace(frames, full_scale=np.array(full_scale))
         with naming(path):
-            frames = check_frames(design, frames)
+            frames = check_frames(design, _with_adc(design, frames, full_scale, remove_dc))
     if isinstance(frames, LlrFrames):
         return _scaled(design, frames, -llr_scale if opposite_sign else llr_scale)
     if opposite_sign or llr_scale != 1:
@@ -208,13 +222,16 @@ def read_frames(
     offset: int | None = None,
     period: int | None = None,
     full_scale: float | None = None,
+    remove_dc: bool = False,
+    recording: str | None = None,
 ) -> Frames:
     """Checked frames from a .npz or .mat file or a recording, or LLRs from .npy, text or raw.
 
     The result is `LlrFrames` or `SignalFrames`. LLRs are multiplied by `llr_scale`, and with
     `opposite_sign` a positive one in the file means 1. With `dtype` the file is raw: LLRs of that
     type, or for a design with pilots, I and Q. A recording's first slot starts at sample `offset`,
-    and one follows every `period`.
+    and one follows every `period`. `recording` names one of several in the file, and `remove_dc`
+    subtracts each antenna's DC offset.
 
     >>> frames = read_frames("capture.bin", "ebch64-30", dtype="int16", llr_scale=1 / 256)
     >>> frames = read_frames("air.sigmf-meta", "radio64-30", offset=12, period=100)
@@ -229,6 +246,8 @@ def read_frames(
         offset=offset,
         period=period,
         full_scale=full_scale,
+        remove_dc=remove_dc,
+        recording=recording,
     )
     if not isinstance(frames, Recording):
         return frames
@@ -237,7 +256,7 @@ def read_frames(
             f"{path} has {len(frames):,} slots, and the limit in memory is "
             f"{most_frames(design):,}; `nomajd decode` takes any number"
         )
-    return frames[:]
+    return next(frames.batches(iter([len(frames)]))).frames
 
 
 def most_frames(design: Design) -> int:
@@ -258,7 +277,7 @@ def read_results(path: str | os.PathLike[str]) -> Results:
         loaded = {name: arrays.load(name, MAX_SAMPLES * MAX_USERS) for name in names}
     # MATLAB has no one-dimensional arrays, and its flags come back as numbers.
     loaded |= {k: v != 0 for k, v in loaded.items() if k in ("accepted", "active", "clipped")}
-    per_frame = {"iterations", "cycles", "reason", "interval", "noise_var", "clipped"}
+    per_frame = {"iterations", "cycles", "reason", "interval", "noise_var", "clipped", "slot"}
     if "iterations" not in loaded:
-        per_frame |= {"confidence", "teps"}
+        per_frame |= {"confidence", "teps", "accepted"}
     return Results(**{k: v.ravel() if k in per_frame else v for k, v in loaded.items()})

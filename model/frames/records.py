@@ -41,7 +41,7 @@ class SignalFrames(_PerFrame):
 
     `h` may be one row for all frames, and `noise_var`, the complex noise's σ², one value. A design
     with pilots decodes without either. It has an ADC of fixed gain, whose `full_scale` is the power
-    of two that just holds all of `r` unless given.
+    of two that just holds `r`, but for spikes, unless given.
 
     >>> frames = SignalFrames(r=np.ones((100, 64), complex), h=[0.8, 0.5j, 0.3], noise_var=0.01)
     """
@@ -82,7 +82,7 @@ class Results(_PerFrame):
     cycles: NDArray[np.int64] | None = None  # rtl only, per frame
     reason: NDArray[np.int64] | None = None  # per frame: a SearchEnd, or from the receiver a Stop
     interval: NDArray[np.int64] | None = None  # back to back only: cycles since the frame before
-    # With pilots or a CRC, frames × users: the user sent, the decoder is sure, and the CRC holds.
+    # With pilots or a CRC, as `confidence`: the user sent, the decoder is sure, and the CRC holds.
     accepted: NDArray[np.bool_] | None = None
     # With pilots: who was found to send, the estimates as in `SignalFrames`, and for each frame
     # whether a sample reached full scale.
@@ -90,6 +90,7 @@ class Results(_PerFrame):
     h: NDArray[np.complex128] | None = None
     noise_var: NDArray[np.float64] | None = None
     clipped: NDArray[np.bool_] | None = None
+    slot: NDArray[np.int64] | None = None  # from a recording with gaps: each frame's number in it
 
 
 class Engine(Protocol):

@@ -14,8 +14,10 @@ from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, warn
 from nomajd.model.frames import Engine, Frames, LlrFrames, Results, SignalFrames
 from nomajd.model.frames.checks import check_frames
+from nomajd.model.frames.doubts import Doubts
 from nomajd.model.frames.recordings import Recording
 from nomajd.model.frames.scale import warn_of_scale
+from nomajd.model.outcomes import SearchEnd
 
 ENGINES = ("float", "fixed", "cpp", "rtl", "board")
 
@@ -81,19 +83,31 @@ def _allocate(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
         raise InputError(f"{shape[0]:,} frames do not fit in this machine's memory") from error
 
 
-def _chunks(
-    engine: Engine, frames: Frames | Recording, size: int, progress: Progress | None
-) -> Iterator[tuple[Frames, Results]]:
+def _sizes(size: int) -> Iterator[int]:
     """Chunks grow while they are quick, so that progress shows and Ctrl-C is heard."""
-    done = 0
-    while done < len(frames):
-        started, chunk = time.monotonic(), frames[done : done + size]
-        yield chunk, engine.decode(chunk)
-        done = min(done + size, len(frames))
-        if progress:
-            progress(done)
+    while True:
+        started = time.monotonic()
+        yield size
         if time.monotonic() - started < _CHUNK_SECONDS:
             size = min(2 * size, _MAX_CHUNK)
+
+
+def _chunks(
+    engine: Engine, frames: Frames | Recording, sizes: Iterator[int]
+) -> Iterator[tuple[Frames, NDArray, Results]]:
+    """Each with the numbers of its slots."""
+    if isinstance(frames, Recording):
+        for part, slots, at_limit in frames.batches(sizes):
+            results = engine.decode(part)
+            clipped = at_limit if results.clipped is None else results.clipped | at_limit
+            numbers = slots if frames.has_gaps else None
+            yield part, slots, replace(results, clipped=clipped, slot=numbers)
+        return
+    done = 0
+    while done < len(frames):
+        chunk = frames[done : done + next(sizes)]
+        yield chunk, done + np.arange(len(chunk)), engine.decode(chunk)
+        done += len(chunk)
 
 
 def decode_chunks(
@@ -105,20 +119,36 @@ def decode_chunks(
     back_to_back: bool,
 ) -> Iterator[tuple[Frames, Results]]:
     """`decode` for checked frames, a chunk at a time, each with its results."""
-    clipped = 0
+    done = clipped = sure = accepted = 0
+    doubts = None
+    if design.receiver.pilots and not isinstance(frames, LlrFrames):
+        doubts = Doubts(design, frames)
     with ExitStack() as cleanup:
         decoder = open_engine(design, engine, port, back_to_back)
         if close := getattr(decoder, "close", None):
             cleanup.callback(close)
         # The core runs empty between chunks, which only long ones make up for.
-        size = _MAX_CHUNK if back_to_back else _FIRST_CHUNK
-        for chunk, results in _chunks(decoder, frames, size, progress):
-            if (flags := results.clipped) is not None:
-                if isinstance(frames, Recording):
-                    flags = flags | frames.clipped(cast(SignalFrames, chunk))
-                    results = replace(results, clipped=flags)
-                clipped += int(flags.sum())
+        sizes = _sizes(_MAX_CHUNK if back_to_back else _FIRST_CHUNK)
+        for chunk, slots, results in _chunks(decoder, frames, sizes):
+            if design.crc and isinstance(chunk, LlrFrames):
+                # The decoder alone knows nothing of the CRC.
+                is_sure = results.reason == SearchEnd.SURE
+                results = replace(results, accepted=is_sure & design.crc.holds(results.bits))
+                sure, accepted = sure + is_sure.sum(), accepted + results.arrays()["accepted"].sum()
+            if doubts:
+                doubts.add(cast(SignalFrames, chunk), slots, results)
+            clipped += 0 if results.clipped is None else int(results.clipped.sum())
             yield chunk, results
+            done += len(chunk)
+            if progress:
+                progress(done)
+    if doubts:
+        doubts.warn()
+    if accepted < sure / 2:
+        warn(
+            f"the CRC fails in {sure - accepted:,} of the {sure:,} frames that the decoder is sure "
+            "of; is code.crc the sender's, with its start value and its final XOR?"
+        )
     if clipped:
         warn(
             f"{clipped:,} of {len(frames):,} frames are clipped: a sample reaches full scale; "
@@ -138,8 +168,8 @@ def decode(
     """Decode `LlrFrames` with the decoder alone, or `SignalFrames` with the receiver.
 
     `engine` is float, fixed, cpp, rtl, or board with its serial `port`. `progress` is told how many
-    frames are done after each chunk. Clipping, and LLRs that seem to be on another scale, raise an
-    InputWarning.
+    frames are done after each chunk. Clipping, a DC offset, a plain signal that gives few packets,
+    and LLRs that seem to be on another scale raise an InputWarning.
     With `back_to_back`, the rtl engine offers the frames with no gap, and gives their `interval`.
 
     >>> decode("tiny", LlrFrames([[-4, 3, 5, 2, -3, -6, 1, -4]])).bits  # frames × k

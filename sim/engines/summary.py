@@ -56,7 +56,8 @@ class Errors(Sums):
     def of(cls, frames: Frames, results: Results) -> "Errors":
         sent = senders(frames)
         wrong = (results.bits != frames.bits).reshape(*sent.shape, -1) & sent[..., None]
-        failed, accepted = wrong.any(axis=2), results.accepted
+        failed = wrong.any(axis=2)
+        accepted = None if results.accepted is None else results.accepted.reshape(sent.shape)
         return cls(
             bits=int(sent.sum()) * wrong.shape[2],
             bit_errors=int(np.count_nonzero(wrong)),

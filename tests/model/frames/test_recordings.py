@@ -113,9 +113,9 @@ def test_other_kinds_of_sigmf():
 
 
 def test_one_gain_serves_the_whole_recording(cli, monkeypatch):
-    monkeypatch.setattr(recordings, "_BLOCK_SAMPLES", 50)
+    monkeypatch.setattr(recordings, "CHUNK_SAMPLES", 50)
     stream = STREAM.copy()
-    stream[-1] = 100
+    stream[-16:] *= 100 / abs(stream[-16:].view("f4")).max()  # a strong packet is no outlier
     assert cli("decode", *TINY, write_sigmf(stream, "cf32_le"), "-o", "out.npz").status == 0
     frames = SignalFrames(stream.reshape(40, 16, 2).transpose(0, 2, 1), full_scale=128)
     assert_same(read_results("out.npz"), nomajd.decode(DESIGN, frames))
@@ -135,7 +135,7 @@ def test_a_part_of_a_slot_and_clipping_are_warned_of(cli):
 
 
 def test_memory_does_not_grow_with_the_recording(cli, monkeypatch):
-    monkeypatch.setattr(recordings, "_BLOCK_SAMPLES", 4096)
+    monkeypatch.setattr(recordings, "CHUNK_SAMPLES", 4096)
     monkeypatch.setattr("nomajd.sim.engines.dispatch._MAX_CHUNK", 256)
     peaks = []
     for repeats in (1, 25, 500):
@@ -188,5 +188,5 @@ def test_bad_recordings_are_refused(cli, monkeypatch):
     Path("air.sigmf-meta").write_text("[1")
     refuses("as SigMF")
     monkeypatch.setitem(sys.modules, "sigmf.sigmffile", None)
-    refuses("nomajd[sigmf]")
+    assert "nomajd[sigmf]" in cli("frames", *TINY, "--snr", 9, "-o", "x.sigmf-meta").stderr
     assert "has no pilots" in cli("frames", "tiny", "--snr", 9, "-o", "x.sigmf-meta").stderr

@@ -1,0 +1,235 @@
+"""Why samples that hold a signal give no packets.
+
+The pilots are sought under each way in which a recording is commonly mistaken. A cause is named
+only if the signal is plain, so that noise and weak packets raise no alarm.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from nomajd.model.design import Design
+from nomajd.model.design.settings import MAX_ANTENNAS
+from nomajd.model.frames.levels import pilot_share
+
+EXCERPT_SAMPLES = 1 << 15  # enough for a verdict, which then takes about a second
+FEW = 0.4  # of the slots that hold a plain signal, fewer than this gave a packet
+
+# Scores are −ln of the chance that noise fits the pilots as well.
+_MAX_SCORE = 40
+_PLAIN_SCORE = 12
+_BEYOND_CHANCE = 30  # for the sum over a grid of slots, of which about a million are tried
+_STRONG_SHARE = 0.95  # 12 dB above the noise, where nearly every slot gives a packet
+_RATES = (2, 3, 4, 5, 6, 8, 10, 16)
+_LAGS_TRIED = 6
+
+
+class _Reading(NamedTuple):
+    """One way to take the samples."""
+
+    antennas: int
+    rate: int = 1  # samples a symbol
+    carrier: float = 0.0  # cycles a symbol
+
+
+class _Fit(NamedTuple):
+    evidence: float
+    reading: _Reading
+    period: int
+    phase: int
+    plain: NDArray  # the places of the slots whose pilots are plain
+
+
+@cache
+def _score_table(pilots: int, users: int, antennas: int) -> NDArray:
+    from scipy.special import betaincc
+
+    chances = betaincc(users * antennas, (pilots - 1 - users) * antennas, np.linspace(0, 1, 4097))
+    return -np.log(np.maximum(chances, math.exp(-_MAX_SCORE)))
+
+
+def _score(design: Design, shares: NDArray, antennas: int) -> NDArray:
+    table = _score_table(design.receiver.pilots, design.receiver.users, antennas)
+    return table[(shares * (len(table) - 1)).astype(int)]
+
+
+def _as_read(samples: NDArray, reading: _Reading) -> NDArray:
+    flat = samples.ravel()
+    taken = flat[: flat.size - flat.size % reading.antennas].reshape(-1, reading.antennas)
+    return taken * np.exp(-2j * np.pi * reading.carrier * np.arange(len(taken)))[:, None]
+
+
+def _scores(design: Design, samples: NDArray, reading: _Reading) -> NDArray:
+    """For a slot that would start at each sample."""
+    taken, span = _as_read(samples, reading), (design.receiver.pilots - 1) * reading.rate + 1
+    if len(taken) < span:
+        return np.zeros(1)
+    windows = sliding_window_view(taken, span, axis=0)[..., :: reading.rate]
+    return _score(design, pilot_share(design, windows), reading.antennas)
+
+
+def _evidence(scores: NDArray, period: int) -> NDArray:
+    """Chernoff's exponent for each phase of a grid, against what these samples give anywhere."""
+    phases = np.arange(len(scores)) % period
+    counts = np.maximum(np.bincount(phases, minlength=period), 1)
+    usual = max(float(np.median(scores)) / math.log(2), 1)
+    means = np.maximum(np.bincount(phases, scores, period) / counts / usual, 1)
+    return counts * (means - 1 - np.log(means))
+
+
+def _periods(scores: NDArray, shortest: int) -> list[int]:
+    """The lags at which the scores repeat best, and the periods that those may be multiples of."""
+    spectrum = np.fft.rfft(scores - scores.mean(), 1 << (2 * len(scores)).bit_length())
+    likeness = np.fft.irfft(abs(spectrum) ** 2)[shortest : len(scores)]
+    lags = (np.argsort(likeness)[-_LAGS_TRIED:] + shortest).tolist()
+    periods = {lag // times for lag in lags for times in range(1, 9) if lag % times == 0}
+    return sorted(period for period in periods if period >= shortest)
+
+
+def _best_fit(design: Design, samples: NDArray, reading: _Reading, period: int) -> _Fit:
+    scores, shortest = _scores(design, samples, reading), design.frame_length * reading.rate
+    periods = [period * reading.rate, shortest, *_periods(scores, shortest)]
+    grids = {each: _evidence(scores, each) for each in periods}
+    best = max(grids, key=lambda each: grids[each].max())
+    phase = int(grids[best].argmax())
+    places = np.arange(phase, len(scores), best)
+    return _Fit(grids[best][phase], reading, best, phase, places[scores[places] > _PLAIN_SCORE])
+
+
+def _is_smooth(samples: NDArray) -> bool:
+    """Whether each sample is like the next, as with several to a symbol."""
+    varying = samples - samples.mean(axis=0)
+    return bool(np.vdot(varying[:-1], varying[1:]).real > 0.35 * np.vdot(varying, varying).real)
+
+
+def _readings(design: Design, samples: NDArray, is_raw: bool) -> Iterator[_Reading]:
+    antennas, pilots = design.receiver.antennas, design.receiver.pilots
+    most = antennas if _is_smooth(samples.ravel()) else MAX_ANTENNAS
+    for count in range(1, most + 1) if is_raw else [antennas]:
+        if count != antennas:
+            yield _Reading(count)
+        if _is_smooth(_as_read(samples, _Reading(count))):
+            yield from (_Reading(count, rate) for rate in _RATES)
+    for step in range(1, pilots // 4 + 1):
+        yield from (_Reading(antennas, 1, sign * step / (2 * pilots)) for sign in (1, -1))
+
+
+def _carrier(design: Design, samples: NDArray, fit: _Fit) -> tuple[float, int]:
+    """The offset that the slots share, if one stands out, and how many are strong without it."""
+    pilots = design.receiver.pilots
+    starts = np.arange(fit.phase, len(samples) - pilots + 1, fit.period)
+    slots = samples[starts[:, None] + np.arange(pilots)].transpose(0, 2, 1)
+    offsets = fit.reading.carrier + np.arange(-64, 65) / (128 * pilots)
+    turns = np.exp(-2j * np.pi * offsets[:, None] * np.arange(pilots))
+    shares = np.array([pilot_share(design, slots * turn) for turn in turns])
+    best = int(shares.sum(axis=1).argmax())
+    is_strong = _score(design, shares[best], samples.shape[1]) > _PLAIN_SCORE
+    gains = shares[best] - pilot_share(design, slots)
+    stands_out = gains.sum() > 3 * gains.std() * math.sqrt(len(gains))
+    return offsets[best] * stands_out, int((is_strong & (shares[best] > _STRONG_SHARE)).sum())
+
+
+def _modulated_slots(design: Design, samples: NDArray) -> tuple[int, int]:
+    """How many stretches of a slot's length hold BPSK, whose square is a tone, and of how many."""
+    length = design.frame_length
+    slots = samples[: len(samples) - len(samples) % length].reshape(-1, length, samples.shape[1])
+    squares = (slots - slots.mean(axis=1, keepdims=True)) ** 2
+    tones = (abs(np.fft.fft(squares, 2 * length, axis=1)) ** 2).max(axis=1)
+    is_tone = tones > max(0.35 * length, 25) * (abs(squares) ** 2).sum(axis=1)
+    return int(is_tone.any(axis=1).sum()), len(slots)
+
+
+def _normalised(samples: NDArray) -> NDArray:
+    return samples.astype(np.complex128) / (float(abs(samples).max(initial=0)) or 1)
+
+
+def pilot_evidence(design: Design, samples: NDArray) -> float:
+    """How plainly samples × antennas hold the design's slots, wherever. 0 if chance explains it."""
+    fit = _best_fit(design, _normalised(samples), _Reading(samples.shape[1]), design.frame_length)
+    return fit.evidence if fit.evidence > _BEYOND_CHANCE else 0
+
+
+def _mistaken_format(design: Design, reading: _Reading) -> Iterator[str]:
+    if (antennas := reading.antennas) != design.receiver.antennas:
+        yield (
+            f"the file holds {antennas} antenna{'s' * (antennas > 1)}, not "
+            f"{design.receiver.antennas} (--set receiver.antennas={antennas})"
+        )
+    if reading.rate > 1:
+        yield f"it has {reading.rate} samples a symbol, where one is needed (filter and decimate)"
+
+
+def _mistaken_grid(fit: _Fit, place: int, offset: int, period: int) -> Iterator[str]:
+    if fit.period % period:
+        found = (place + fit.phase) % fit.period
+        flags = f"--period {fit.period}" + f" --offset {found}" * (found != offset % fit.period)
+        yield f"the slots come every {fit.period} samples, not {period} ({flags})"
+    else:
+        found = (place + fit.phase) % period
+        yield f"the slots start at sample {found}, not {offset} (--offset {found})"
+
+
+def likely_causes(
+    design: Design,
+    samples: NDArray,
+    decoded: int = 0,
+    *,
+    place: int = 0,
+    offset: int = 0,
+    period: int | None = None,
+    is_raw: bool = False,
+) -> list[str]:
+    """The most likely first, or none if there is no plain signal or enough of it was decoded.
+
+    `samples` × antennas start at `place` in their stream, whose slots were taken to start at
+    `offset` and every `period`. `decoded` of those slots gave a packet. With `is_raw`, the number
+    of antennas is in doubt too.
+    """
+    samples, period = _normalised(samples), period or design.frame_length
+    taken = _Reading(samples.shape[1])
+    enough = min(3, max(len(samples) // period, 1))
+
+    def too_few_of(slots: int) -> bool:
+        return slots >= enough and decoded < FEW * slots
+
+    scores, phase = _scores(design, samples, taken), (offset - place) % period
+    fit = given = _Fit(_evidence(scores, period)[phase], taken, period, phase, np.zeros(0))
+    for reading in (taken, *_readings(design, samples, is_raw)):
+        other = _best_fit(design, samples, reading, period)
+        is_elsewhere = reading != taken or 2 * np.count_nonzero(
+            (other.plain - phase) % period
+        ) > len(other.plain)
+        bar = max(1.2 * given.evidence + _BEYOND_CHANCE, fit.evidence)
+        if other.evidence > bar and is_elsewhere and len(other.plain):
+            fit = other
+    if fit.evidence <= _BEYOND_CHANCE:
+        modulated, slots = _modulated_slots(design, samples)
+        if not too_few_of(modulated) or modulated < slots / 5:
+            return []
+        return [
+            "the signal does not have this design's pilots",
+            "it has not one sample a symbol, or a large carrier offset",
+            "--offset or --period is wrong",
+        ]
+    if fit is not given and not too_few_of(len(fit.plain)):
+        return []
+    if causes := list(_mistaken_format(design, fit.reading)):
+        return causes
+    if (fit.phase - phase) % period or fit.period % period:
+        causes += _mistaken_grid(fit, place, offset, period)
+    carrier, strong = _carrier(design, samples, fit)
+    if fit is given and not too_few_of(strong):
+        return []
+    # Less than a tenth of a turn over a slot costs few packets.
+    if abs(carrier) * design.frame_length > 0.1:
+        causes.append(f"the carrier is off by about {carrier:+.2g} cycles a symbol (shift it back)")
+    return causes or [
+        "the pilots are clear, so the users' carriers may be off, each by its own amount",
+        "the senders use another code, CRC or interleavers",
+        "the users' gains are too alike to tell them apart",
+    ]
