@@ -70,8 +70,8 @@ def decode(
     """Decode your own frames."""
     from rich.progress import Progress
 
+    from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
-    from nomajd.model.frames import Results
     from nomajd.model.frames.reading import open_frames
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_chunks
     from nomajd.model.storage import check_output
@@ -80,7 +80,8 @@ def decode(
 
     design = load_design(source, overrides)
     check_output(output, DATA_SUFFIXES, [frames_file, *design_inputs(source, overrides)])
-    with Progress(console=messages, transient=True, disable=not messages.is_terminal) as bar:
+    bar = Progress(console=messages, transient=True, disable=not messages.is_terminal)
+    with bar, step(f"reading {frames_file}"):
         task = bar.add_task("Reading", total=None)
         frames = open_frames(
             frames_file,
@@ -97,14 +98,15 @@ def decode(
         bar.update(task, description="Decoding", total=len(frames))
         summary = Summary()
 
-        def counted() -> Iterator[Results]:
+        def counted() -> Iterator[dict]:
             for chunk, results in decode_chunks(
                 design, frames, engine, port, lambda n: bar.update(task, completed=n), back_to_back
             ):
                 summary.add(chunk, results)
-                yield results
+                yield results.arrays()
 
-        save_chunks(counted(), len(frames), output)
+        with step(lambda: f"decoding: {summary.frames:,} of {len(frames):,} frames"):
+            save_chunks(counted(), output, len(frames))
     if as_json:
         print_json({"engine": engine, **summary.to_json()})
     else:

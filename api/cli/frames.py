@@ -53,6 +53,7 @@ def frames(
     overrides: SetOption = None,
 ) -> None:
     """Write noisy test frames with the bits that were sent, or a recording of them."""
+    from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.frames import SignalFrames
     from nomajd.model.frames.recording_output import output_slots, write_recording
@@ -83,11 +84,13 @@ def frames(
             Iterator[SignalFrames],
             sample_chunks(design, count, snr_db, ebn0_db, False, model, seed),
         )
-        write_recording(output, chunks, design.receiver.antennas, dtype, slots)
+        with step(f"drawing {count:,} slots into {output}"):
+            write_recording(output, chunks, design.receiver.antennas, dtype, slots)
         print(f"Wrote {count:,} slots of {slots.length} samples to {output}")
         return
-    drawn = sample_frames(
-        design, count, snr_db=snr_db, ebn0_db=ebn0_db, llr=llr, channel=model, seed=seed
-    )
-    save_data(drawn, output)
+    with step(f"drawing {count:,} frames into {output}"):
+        drawn = sample_frames(
+            design, count, snr_db=snr_db, ebn0_db=ebn0_db, llr=llr, channel=model, seed=seed
+        )
+        save_data(drawn, output)
     print(f"Wrote {count:,} frames to {output}: {', '.join(drawn.arrays())}")

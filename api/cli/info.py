@@ -3,13 +3,14 @@
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
 
 
-def _print_report(report: dict, code: str) -> None:
+def _print_report(report: dict, code: str, message: str) -> None:
     def listed(values: dict) -> str:
         return ", ".join(f"{key} {value}" for key, value in values.items())
 
     rows = {
         "Module": f"{report['name']} ({report['top']})",
         "Code": code,
+        **({"Message": message} if message else {}),
         "Receiver": listed({key: report[key] for key in ("users", "algorithm", "max_iterations")}),
         "Search": f"order {report['order']}, {report['patterns']:,} patterns"
         + (f", cut at {report['max_teps']:,}" if report["max_teps"] < report["patterns"] else ""),
@@ -43,7 +44,14 @@ def info(
 
     design = load_design(source, overrides)
     report = describe(design, top)
+    message = ""
+    if crc := design.crc:
+        report |= {"crc_bits": crc.width, "payload_bits": design.payload_bits}
+        message = (
+            f"a payload of {design.payload_bits} bits and a CRC of {crc.width} bits: polynomial "
+            f"{crc.polynomial:#x}, start {crc.start:#x}, final XOR {crc.final_xor:#x}"
+        )
     if as_json:
         print_json(report)
     else:
-        _print_report(report, str(design.code))
+        _print_report(report, str(design.code), message)

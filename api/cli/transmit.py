@@ -1,5 +1,6 @@
 """`nomajd transmit`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -18,12 +19,13 @@ def transmit(
     messages_file: Annotated[
         Path,
         typer.Argument(
-            metavar="MESSAGES", help="Bits, a message a row: text, .npy, or `bits` in .npz or .mat."
+            metavar="MESSAGES",
+            help="A message a row, as bits or hex; a byte a bit; .npy; `bits` in .npz or .mat.",
         ),
     ],
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", help=".npy, .npz, .mat, .csv, .txt, .sigmf-meta or raw."),
+        typer.Option("--output", "-o", help=".npy, .npz, .mat, .csv, .txt, SigMF, .wav or raw."),
     ],
     user: Annotated[int | None, typer.Option(help="Who sends, counted from 0.")] = None,
     dtype: WrittenTypeOption = None,
@@ -35,11 +37,13 @@ def transmit(
     """Turn one user's messages into symbols."""
     import numpy as np
 
+    from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.files.context import naming
     from nomajd.model.frames import SignalFrames, messages
+    from nomajd.model.frames.message_files import read_messages
     from nomajd.model.frames.recording_output import output_slots, write_recording
-    from nomajd.model.frames.writing import DATA_SUFFIXES, save_arrays
+    from nomajd.model.frames.writing import DATA_SUFFIXES, save_chunks
     from nomajd.model.storage import replacing
 
     design = load_design(source, overrides)
@@ -49,21 +53,27 @@ def transmit(
     inputs, suffix = [messages_file, *design_inputs(source, overrides)], output.suffix.lower()
     suffixes = (".npy", *DATA_SUFFIXES, *_TEXT_SUFFIXES)
     slots = output_slots(design, output, dtype, (offset, period), suffixes, inputs)
-    bits = messages.read_messages(messages_file, design, user)
-    with naming(messages_file):
-        symbols = messages.transmit(design, bits, user=user)
-    if slots:
-        frames = SignalFrames(symbols.astype(np.complex64), full_scale=np.array(_FULL_SCALE))
-        write_recording(output, [frames], 1, dtype, slots)
-    elif suffix in DATA_SUFFIXES:
-        save_arrays({"symbols": symbols}, output)
-    else:
-        with replacing(output) as scratch, scratch.open("wb") as file:
-            if suffix in _TEXT_SUFFIXES:
-                np.savetxt(file, symbols, "%d", "," if suffix == ".csv" else " ")
-            else:
-                np.save(file, symbols)
-    count, length = symbols.shape
+    count, length = 0, design.frame_length
+
+    def blocks() -> Iterator[np.ndarray]:
+        nonlocal count
+        for bits in read_messages(messages_file, design, user):
+            with naming(f"{messages_file}" + f", after its first {count:,} messages" * (count > 0)):
+                symbols = messages.transmit(design, bits, user=user)
+            count += len(symbols)
+            yield symbols
+
+    with step(lambda: f"writing {output}: {count:,} frames so far"):
+        if slots:
+            scale = np.array(_FULL_SCALE)
+            frames = (SignalFrames(x.astype(np.complex64), full_scale=scale) for x in blocks())
+            write_recording(output, frames, 1, dtype, slots)
+        elif suffix in _TEXT_SUFFIXES:
+            with replacing(output) as scratch, scratch.open("wb") as file:
+                for symbols in blocks():
+                    np.savetxt(file, symbols, "%d", "," if suffix == ".csv" else " ")
+        else:
+            save_chunks(({"symbols": symbols} for symbols in blocks()), output)
     if as_json:
         print_json({"user": user, "frames": count, "symbols": length})
     else:

@@ -12,7 +12,15 @@ import tomlkit
 from nomajd.model.codes.catalogue import catalogue, catalogue_code
 from nomajd.model.codes.code import Cut
 from nomajd.model.design import Design
-from nomajd.model.design.keys import CRC, CUT_KEYS, INTERLEAVERS, MATRIX_KEYS, SECTIONS, merged
+from nomajd.model.design.keys import (
+    CRC,
+    CUT_KEYS,
+    INTERLEAVERS,
+    MATRIX_KEYS,
+    SECTIONS,
+    check_not_quoted,
+    merged,
+)
 from nomajd.model.design.presets import PRESETS
 from nomajd.model.errors import InputError
 from nomajd.model.files.context import naming
@@ -75,8 +83,10 @@ def _changes(overrides: Overrides) -> Mapping[str, object]:
 
 def _with_paths(keys: dict[str, object], folder: Path) -> dict[str, object]:
     for key in _FILE_KEYS:
-        if _names_file(keys.get(key)):
-            keys[key] = folder / os.path.expanduser(str(keys[key]).replace("\\", "/"))  # noqa: PTH111
+        if _names_file(value := keys.get(key)):
+            keys[key] = path = folder / os.path.expanduser(str(value).replace("\\", "/"))  # noqa: PTH111
+            if not os.path.lexists(path):
+                check_not_quoted(key, value)
     return keys
 
 
@@ -107,6 +117,7 @@ def _source_keys(source: str | os.PathLike[str]) -> dict[str, object]:
         raise InputError(f"{str(source)!r} is neither a preset nor a file; {hint}")
     document = read_toml(path)
     version = document.pop("format", FORMAT)
+    check_not_quoted(f"{path}: format", version)
     if type(version) is not int or version != FORMAT:
         raise InputError(f"{path} has format {version!r}; this nomajd reads format {FORMAT}")
     keys: dict[str, object] = {}
@@ -165,7 +176,7 @@ def design_files(
         ("puncture", puncture, "not sent: the last so many positions, or a list"),
     ):
         lines.append(_line(key, positions, comment, active=bool(positions)))
-    comment = 'ends the message: "crc6", "crc11", "crc16" or [polynomial, start]'
+    comment = 'ends the message: "crc6", "crc11", "crc16" or [polynomial, start, final XOR]'
     lines.append(
         _line("crc", design.crc.key if design.crc else "crc6", comment, active=bool(design.crc))
     )

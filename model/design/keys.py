@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import reprlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -47,7 +48,18 @@ KEYS = (
     *(f"{section}.{key}" for section, model in SECTIONS.items() for key in model.model_fields),
 )
 
+_NO_TEXT = re.compile(r"(?i)\s*([-+]?(0x[\da-f]+|[\d_]*\.?\d+(e[-+]?\d+)?)|true|false|\[.*\])\s*")
+
 Settings = TypeVar("Settings", bound=Section)
+
+
+def check_not_quoted(key: str, value: object) -> None:
+    """For a key that cannot take this value as text."""
+    if isinstance(value, str) and _NO_TEXT.fullmatch(value):
+        raise InputError(
+            f"{key} is the text {reprlib.repr(value)}; write it without quotes, as "
+            f"{value.strip().lower()[:40]}"
+        )
 
 
 def check_key(key: str) -> None:
@@ -93,6 +105,8 @@ def section_from(keys: Mapping[str, object], section: str, model: type[Settings]
         where = ".".join([section, *map(str, problem["loc"][:1])])
         if problem["type"] == "value_error":
             raise InputError(f"{where}: {problem['ctx']['error']}") from error
+        if problem["type"].endswith("_type"):
+            check_not_quoted(where, problem["input"])
         rule = (
             problem["msg"]
             .replace("Input should", "must")
@@ -125,6 +139,10 @@ def _full_code(keys: Mapping[str, object]) -> Code:
 
 
 def code_from(keys: Mapping[str, object]) -> Code:
+    for key in ("code.lifting", *CUT_KEYS):
+        value = keys.get(key)
+        for each in value if isinstance(value, list) else [value]:
+            check_not_quoted(key, each)
     full = _full_code(keys)
     return cut(full, *(as_positions(key, keys.get(key, 0), full.n) for key in CUT_KEYS))
 

@@ -1,6 +1,7 @@
 """What programs print around their numbers, and which of it can go without changing them."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 VALUE = re.compile(
     r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?:\+\d+)*|[-+]?(?:inf(?:inity)?|nan)|true|false|[-.]",
@@ -14,7 +15,10 @@ COLUMN_BLOCK = re.compile(r"Columns? (\d+)(?: (?:through|and) \d+)?:?|\[,(\d+)\]
 COMMON_FACTOR = re.compile(r"(\d\.\d+e[-+]\d+)\s*\*")
 OTHER_FACTOR = re.compile(r"[*×x]\s*\d[-+\d.eE^]*|-?\d[-+\d.eE^]*\s*[*×x]")
 # A name, perhaps with a C type and sizes, that is given the values.
-ASSIGNMENT = re.compile(r"(?:[\w.:]+\s+)*?([A-Za-z_][\w.]*)((?:\s*\[\w*\])*)\s*(?::?=|<-|:)\s*")
+ASSIGNMENT = re.compile(
+    r"(?:[\w.:]+(?:<[^=]*>)?\s+)*?([A-Za-z_][\w.]*)((?:\s*\[[\w\s*+()-]*\])*)(?:\s+PROGMEM)?"
+    r"\s*(?::?=|<-|:(?!:))\s*"
+)
 # A call that only gives its argument a type. Sage and Magma may name the field and the size first.
 WRAPPER = re.compile(
     r"(?:\w+\.)*(?:(?:as)?array|\w*[Mm]atrix|\w*_array|mat|[Tt]ensor|constant|DataFrame|vector"
@@ -22,11 +26,17 @@ WRAPPER = re.compile(
     r"(?:(?:GF\(2\)|ZZ|[A-Z]\w?),\s*)?(?:\d+,\s*(\d+),\s*)?"
 )
 
+_WRAPPED_START = re.compile(r"(?:array\(|tensor\()?\[(?:[-+.,\d\se]|True|False)+")
+_WRAPPED_PART = re.compile(r"\s(?:[-+.,\d\se]|True|False)+(?:\].*)?")
+_MAX_WRAPPED_LINES = 100
 _NEEDS_TIDYING = re.compile(r"[^-+.,;\d\seE]|--")
 _DECORATIONS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
         (r"\u2212", "-"),
+        (r"/\*.*?\*/", " "),  # C's comments, and its ways to write a number
+        (r"\b0[xXbB]0*([01])[uU]?\b(?=\s*[,}]|$)|\b(\d+)[uU][lL]{0,2}\b", r"\1\2"),
+        (r"(\d\.\d*(?:[eE][-+]?\d+)?)[fF]\b", r"\1"),
         (r"^(?:>{1,3}|sage:|gap>|In \[\d+\]:|Out\[\d+\]:)", ""),  # prompts
         (r"^\[\d+ rows x \d+ columns\]$|^\[?[-+|: ]*---[-+|: ]*\]?$", ""),  # footers and rules
         (r"^\s*\[\d+,?\](?=\s+[-\w])", ""),  # R's row numbers
@@ -58,6 +68,46 @@ _UNREADABLE = [
         (r"\d\s+\\$", "pandas wrapped this table as it printed it; save it with to_csv"),
     )
 ]
+
+
+def declared_width(sizes: str) -> int:
+    """The columns of a C array such as G[3][6] or G[3 * 6], or 0 if it does not say."""
+    if both := re.fullmatch(r"\[\(?(\d+)\*(\d+)\)?\]", text := "".join(sizes.split())):
+        return max(int(both[1]), int(both[2]))  # in either order, and wider than tall
+    columns = re.fullmatch(r"\[[^\]]*\]\[(\d+)\]", text)
+    return int(columns[1]) if columns else 0
+
+
+def unwrapped(lines: Iterable[str]) -> Iterator[str]:
+    """Join the lines over which NumPy wrapped a vector, and leave blank ones in their place.
+
+    MATLAB writes a matrix the same way, but with rows of one length and no other after it.
+    """
+    group: list[str] = []
+    is_closed = wraps = False
+
+    def flushed(another_follows: bool) -> list[str]:
+        nonlocal wraps
+        sizes = [len(VALUE.findall(part.partition("]")[0])) for part in group if part.strip()]
+        # One value less may be a typing error in a matrix.
+        ends_short = len(set(sizes[:-1])) == 1 and sizes[-1] < sizes[0] - 1
+        if not is_closed or not (wraps := wraps or another_follows or ends_short):
+            return group
+        return [" ".join(group), *[""] * (len(group) - 1)]
+
+    for line in lines:
+        goes_on = not line.strip() if is_closed else _WRAPPED_PART.fullmatch(line)
+        if group and goes_on and len(group) < _MAX_WRAPPED_LINES:
+            group.append(line)
+            is_closed = is_closed or "]" in line
+            continue
+        starts = _WRAPPED_START.fullmatch(line) is not None and 55 < len(line.rstrip()) <= 80
+        if group:
+            yield from flushed(starts)
+        group, is_closed = [line] * starts, False
+        if not starts:
+            yield line
+    yield from flushed(False)
 
 
 def tidied(line: str) -> str:

@@ -106,7 +106,7 @@ class Tokens:
     def _rows(self) -> Iterator[Row]:
         unfinished: list[str] = []
         number, after = 0, None
-        for number, line in enumerate(self._lines, 1):
+        for number, line in enumerate(notation.unwrapped(self._lines), 1):
             try:
                 text = notation.tidied(line)
                 if not text.strip(_EDGES):
@@ -159,6 +159,8 @@ class Tokens:
         assigns = bare[0].isalpha() and notation.ASSIGNMENT.match(bare)
         if bare in ("G", "H") or (assigns and re.search(r"[\[{]|[=:]$", bare)):
             raise ValueError(TWO_MATRICES)
+        if not self._depth and (wrapper := notation.WRAPPER.match(bare)):  # a row printed alone
+            bare, self._wrappers = bare[wrapper.end() :], self._wrappers + 1
         return self._scan(bare)
 
     def _first_pieces(self, number: int, text: str) -> list[list[str]]:
@@ -169,8 +171,7 @@ class Tokens:
         before = self._depth, self._wrappers, self._width
         if assignment := notation.ASSIGNMENT.match(bare):
             values = bare[assignment.end() :]
-            if sizes := re.fullmatch(r"\s*\[\w*\]\s*\[(\d+)\]", assignment[2]):
-                self._width = int(sizes[1])
+            self._width = notation.declared_width(assignment[2]) or self._width
         while wrapper := notation.WRAPPER.match(values):
             values, self._wrappers = values[wrapper.end() :], self._wrappers + 1
             self._width = int(wrapper[1] or self._width)

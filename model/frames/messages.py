@@ -1,7 +1,6 @@
-"""The sending end: messages, their files, and the symbols that carry them."""
+"""The sending end: messages, and the symbols that carry them."""
 
 import operator
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,11 +11,7 @@ from nomajd.model.design.air import modulate
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError
 from nomajd.model.files.array_file import shape_text
-from nomajd.model.files.arrays import MAX_FILE_BYTES, open_arrays
-from nomajd.model.files.rows import BITS, bit_values, converted, rectangular, without_labels
-from nomajd.model.files.text import read_lines
-from nomajd.model.files.tokens import Tokens
-from nomajd.model.frames.checks import MAX_SAMPLES, check_bits
+from nomajd.model.frames.checks import check_bits
 
 
 def _messages(design: Design, values: ArrayLike) -> Bits:
@@ -64,24 +59,3 @@ def transmit(design: Source, bits: ArrayLike, *, user: int | None = None) -> NDA
             "last; or name the one user who sends"
         )
     return modulate(design, messages)
-
-
-def read_messages(path: Path, design: Design, user: int) -> NDArray:
-    """One user's, as frames × bits: lines of text, or an array that may hold every user's."""
-    with open_arrays(path) as arrays:
-        if not arrays:
-            rows = without_labels(Tokens(path, read_lines(path, MAX_FILE_BYTES), BITS))
-            table = ((row.line, converted(path, row, bit_values, BITS)) for row in rows)
-            return np.array(
-                [np.array(values, np.float32) for _, values in rectangular(path, table)]
-            )
-        name = arrays.choose(("bits", "messages", "payload"), (), "name the messages bits")
-        bits = arrays.load(name, MAX_SAMPLES)
-    if bits.ndim == 3 and bits.shape[1] == design.receiver.users:
-        return bits[:, user]
-    if bits.ndim > 2:
-        raise InputError(
-            f"{path} holds {shape_text(bits.shape)} bits, but messages are frames × bits, or "
-            f"frames × {design.receiver.users} users × bits"
-        )
-    return np.atleast_2d(bits)

@@ -16,12 +16,11 @@ from nomajd.model.errors import InputError, ToolError
 from nomajd.model.frames import SignalFrames
 from nomajd.model.frames.recordings import Slots
 from nomajd.model.frames.samples import CHUNK_SAMPLES, part_type, zero_of
-from nomajd.model.frames.sigmf_reading import ARCHIVE, DATA, META
+from nomajd.model.frames.sigmf_reading import ARCHIVE, ARCHIVES, DATA, META
 from nomajd.model.frames.wav import wav_part, write_wav
 from nomajd.model.storage import check_output, replacing
 
-_ARCHIVES = tuple(ARCHIVE + packing for packing in ("", ".gz", ".xz", ".bz2", ".zip"))
-_CONTAINERS = (META, DATA, *_ARCHIVES, ".wav")
+_CONTAINERS = (META, DATA, *ARCHIVES, ".wav")
 _TABLES = (".npy", ".npz", ".mat", ".csv", ".txt")
 # Bare samples under such a name would pass for something else.
 _OTHER_FORMATS = re.compile(
@@ -30,14 +29,14 @@ _OTHER_FORMATS = re.compile(
 
 
 def _container(path: Path) -> str | None:
-    return next(filter(path.name.lower().endswith, _CONTAINERS), None)
+    """Other programs find SigMF files only under their names in lower case."""
+    name = path.name.lower() if path.suffix.lower() == ".wav" else path.name
+    return next(filter(name.endswith, _CONTAINERS), None)
 
 
 def _files(path: Path) -> list[Path]:
     """Of a pair, the metadata comes first."""
-    if (named := _container(path)) not in (META, DATA):
-        return [path]
-    return [path if suffix == named else path.with_suffix(suffix) for suffix in (META, DATA)]
+    return list(map(path.with_suffix, (META, DATA))) if path.suffix in (META, DATA) else [path]
 
 
 def output_slots(
@@ -162,7 +161,7 @@ def write_recording(
         "core:num_channels": channels,
         "core:description": f"Slots of {where}, written by nomajd",
     }
-    if container in _ARCHIVES:
+    if container in ARCHIVES:
         return _write_archive(path, container, blocks, about)
     meta, data = _files(path)
     with replacing(meta) as meta_scratch, replacing(data) as data_scratch:

@@ -81,7 +81,7 @@ class Recording:
             )
         self._count = self._end = self._last = 0
         self._missing: list[str] = []
-        self._dc = np.zeros((1, 1), np.float32)
+        self._dc: NDArray = np.zeros((1, 1), np.float32)
         if remove_dc:
             self._dc = DcMeter(design, (block for _, block in self._cut())).offset[:, None]
         blocks = self._counted()
@@ -145,7 +145,8 @@ class Recording:
 
     def batches(self, sizes: Iterator[int]) -> Iterator[Batch]:
         """Its slots in order, as many at a time as `sizes` says, which is asked before each."""
-        cut, held, left = self._cut(), [], self._count
+        cut, left = self._cut(), self._count
+        held: list[tuple[NDArray, NDArray]] = []
         while left:
             size = min(next(sizes), left)
             while sum(len(numbers) for numbers, _ in held) < size:

@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path, PurePosixPath
 from typing import IO, TypeVar, cast
 
@@ -26,6 +26,7 @@ from nomajd.model.files.text import encoding_of, opened
 from nomajd.model.frames.samples import ANY_SIZE, Opener, Run, SampleStream, file_opener
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
+ARCHIVES = tuple(ARCHIVE + packing for packing in ("", ".gz", ".xz", ".bz2", ".zip"))
 
 _MAX_META_BYTES = 256 << 20
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
@@ -72,7 +73,7 @@ class _Collection(BaseModel):
 
 def _parsed(name: object, opener: Opener, form: type[Document]) -> Document:
     with opener() as file:
-        data = file.read(_MAX_META_BYTES)
+        data = b"".join(islice(iter(partial(file.read, 1 << 16), b""), _MAX_META_BYTES >> 16))
     text = data.decode(encoding_of(data[:512]) or "utf-8", "replace").lstrip("\ufeff")
     try:
         return form.model_validate_json(text)
@@ -226,7 +227,7 @@ def _pair(path: Path) -> SampleStream:
 
 def is_sigmf(path: Path) -> bool:
     """By its name, or as an archive of any name that holds SigMF's metadata."""
-    if path.suffix.lower() in (META, DATA, COLLECTION) or ARCHIVE in path.suffixes[-2:]:
+    if path.name.lower().endswith((META, DATA, COLLECTION, *ARCHIVES)):
         return True
     with opened(path, ANY_SIZE) as file:
         start = file.read(512)

@@ -132,9 +132,10 @@ def decode_chunks(
         for chunk, slots, results in _chunks(decoder, frames, sizes):
             if design.crc and isinstance(chunk, LlrFrames):
                 # The decoder alone knows nothing of the CRC.
-                is_sure = results.reason == SearchEnd.SURE
-                results = replace(results, accepted=is_sure & design.crc.holds(results.bits))
-                sure, accepted = sure + is_sure.sum(), accepted + results.arrays()["accepted"].sum()
+                is_sure = np.asarray(results.reason == SearchEnd.SURE)
+                good = is_sure & design.crc.holds(results.bits)
+                results = replace(results, accepted=good)
+                sure, accepted = sure + int(is_sure.sum()), accepted + int(good.sum())
             if doubts:
                 doubts.add(cast(SignalFrames, chunk), slots, results)
             clipped += 0 if results.clipped is None else int(results.clipped.sum())

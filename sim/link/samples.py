@@ -7,7 +7,7 @@ import numpy as np
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, whole_number
-from nomajd.model.frames import Frames
+from nomajd.model.frames import Frames, LlrFrames
 from nomajd.model.frames.checks import MAX_SAMPLES
 from nomajd.model.frames.reading import most_frames
 from nomajd.sim.engines.dispatch import joined
@@ -23,6 +23,15 @@ def _chunks(levels: list[float], count: int) -> Iterator[tuple[float, int]]:
     for index, level in enumerate(levels):
         frames = share + (index < left_over)
         yield from ((level, min(_CHUNK, frames - start)) for start in range(0, frames, _CHUNK))
+
+
+def _with_crc(design: Design, frames: LlrFrames) -> LlrFrames:
+    """The same noise, on the codewords whose messages end in their CRC."""
+    if not design.crc:
+        return frames
+    drawn = frames.arrays()["bits"]
+    bits = design.crc.append(drawn[:, : design.payload_bits])
+    return LlrFrames(np.where(design.code.encode(bits ^ drawn), -frames.llr, frames.llr), bits)
 
 
 def sample_chunks(
@@ -49,7 +58,8 @@ def sample_chunks(
         raise InputError("LLRs are drawn for one user on the awgn channel, with no other setting")
     rng, chunks = np.random.default_rng(whole_number(seed, "the seed")), _chunks(levels, count)
     if llr:
-        return (draw_llrs(code, level - offset, size, rng) for level, size in chunks)
+        drawn = (draw_llrs(code, level - offset, size, rng) for level, size in chunks)
+        return (_with_crc(design, frames) for frames in drawn)
     link.check(design)
     return (draw_frames(design, link, level, size, rng) for level, size in chunks)
 

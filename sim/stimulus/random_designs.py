@@ -8,7 +8,7 @@ import numpy as np
 
 from nomajd.model.codes import gf2
 from nomajd.model.codes.code import MAX_LENGTH, Code
-from nomajd.model.codes.crc import MAX_WIDTH, NAMED
+from nomajd.model.codes.crc import MAX_WIDTH, NAMED, Crc
 from nomajd.model.design import Design
 from nomajd.model.design.detectors import DETECTORS
 from nomajd.model.design.formats import Format
@@ -86,7 +86,7 @@ def _format(rng: random.Random, allowed: FormatRange) -> Format:
 
 def _code_changes(rng: random.Random, code: Code) -> dict[str, object]:
     width = rng.randint(1, min(max(code.k - 1, 1), MAX_WIDTH))
-    own_crc = [1 << width | rng.getrandbits(width) | 1, rng.getrandbits(width)]
+    own_crc = Crc(1 << width | rng.getrandbits(width) | 1, rng.getrandbits(width))
     cuts = {key: rng.choice([rng.randint(1, 3), rng.sample(range(code.n), 2)]) for key in CUT_KEYS}
     named = [name for name, polynomial in NAMED.items() if polynomial >> code.k == 0]
     return {**cuts, CRC: rng.choice([own_crc, *named])}

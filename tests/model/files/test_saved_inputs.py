@@ -126,3 +126,43 @@ def test_the_right_scale_leaves_no_error(cli, tmp_path):
     options = ["-o", tmp_path / "o.npz", "--llr-scale", "1/256", "--json"]
     outcome = cli("decode", "ebch64-30", INPUTS / "llr_int16_q8.npz", *options)
     assert (outcome.json()["block_errors"], outcome.stderr) == (0, "")
+
+
+def test_matrices_as_c_and_numpy_print_them(tmp_path):
+    assert code("generator", "G_c.txt").generator.tolist()[2] == [0, 0, 1, 1, 0, 1]
+    assert code("generator", "rows_printed_apart.txt").generator.shape == (3, 40)
+    rows = [", ".join(f"{bit:.0f}" for bit in row) for row in HAMMING]
+    texts = [
+        f"/* (7,4) */\nstatic const uint8_t G[7 * 4] PROGMEM = {{{', '.join(rows)}}};",
+        "int G[K*N] = {\n" + ", /* row */\n".join(rows).replace("1", "1u") + "\n};",
+        "std::vector<std::vector<int>> G = {{" + "},\n{".join(rows) + "}};",
+        "char G[][7] = {{" + "}, {".join(rows).replace("0", "0x00").replace("1", "0x01") + "}};",
+    ]
+    cases = [(text, HAMMING) for text in texts]
+    for n in (38, 74, 200):
+        wide = np.hstack([np.eye(3), np.random.default_rng(n).integers(2, size=(3, n - 3))])
+        for matrix in (wide, wide.astype(int), wide.astype(bool)):
+            cases += [("\n".join(map(show, matrix)), wide) for show in (str, repr)]
+        in_matlab = "\n ".join(" ".join(f"{bit:.0f}" for bit in row) for row in wide)
+        cases.append((f"[{in_matlab}]", wide))
+    for text, expected in cases:
+        (tmp_path / "G.txt").write_text(text)
+        assert np.array_equal(code("generator", tmp_path / "G.txt").generator, expected), text
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'format = "1"',
+        'receiver.users = "3"',
+        "receiver.shortcut = 'true'",
+        'decoder.margin = "-0.5"',
+        'receiver.interleavers = "7"',
+        'code.shorten = "[0, 1]"',
+        'code.puncture = ["1"]',
+    ],
+)
+def test_quotes_are_named_as_the_trouble(tmp_path, line):
+    (tmp_path / "d.toml").write_text(f'{line}\ncode.name = "ebch_8_4"\n')
+    with pytest.raises(InputError, match=f"{line.split()[0]} is the text .* without quotes"):
+        nomajd.load_design(tmp_path / "d.toml")

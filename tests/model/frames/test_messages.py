@@ -1,5 +1,8 @@
 """`transmit`, as a function and as a command."""
 
+import tracemalloc
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.io import loadmat
@@ -72,6 +75,12 @@ def test_the_command_reads_and_writes_each_kind_of_file(cli, tmp_path, monkeypat
         ("0" * 24, "-o x.bin --user 0", "with --dtype"),
         ("0" * 24, "-o x.npy --user 0 --period 99", "for recordings"),
         ("0" * 24 + "\n" + "1" * 23, "-o x.npy --user 0", "line 2"),
+        ("8708C3\n379E9", "-o x.npy --user 0", "line 2: '379E9' is no payload"),
+        ("87O8C3\n379E98", "-o x.npy --user 0", "line 1: '87O8C3' is not hex"),
+        ("\0\1" * 13, "-o x.npy --user 0", "26 bits"),
+        ("0" * 24, "-o x.bin.gz --user 0 --dtype int8", "must end in"),
+        ("0" * 24, "-o x.sigmf-collection --user 0 --dtype int8", "must end in"),
+        ("0" * 24, "-o x.wav --user 0 --dtype float32", "use SigMF"),
         ("hello", "-o x.npy --user 0", "no rows"),
     ],
 )
@@ -81,3 +90,49 @@ def test_the_command_refuses_and_writes_nothing(cli, tmp_path, monkeypatch, text
     done = cli(*COMMAND, "m.txt", *flags.split())
     assert done.status == 2 and cause in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["m.txt"]
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [("bits.bin", "bits.txt"), ("hex.txt", [0x8708C3, 0x379E98, 0x7118FB])],
+)
+def test_saved_messages(cli, tmp_path, name, rows):
+    inputs = Path(__file__).parents[2] / "data" / "inputs" / "radio"
+    lines = (inputs / rows).read_text().split() if "bin" in name else [f"{x:024b}" for x in rows]
+    assert cli(*COMMAND, inputs / name, "--user", 1, "-o", tmp_path / "x.npy").status == 0
+    expected = transmit(DESIGN, [list(map(int, line)) for line in lines], user=1)
+    assert np.array_equal(np.load(tmp_path / "x.npy"), expected)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"0x8c3\n0X101011\n",
+        b"payload\r\n0008C3\r\n101011 # last\r\n",
+        b"00 08 c3\n10 10 11",
+        b"{0x0, 0x8, 0xC3},\n{0x10, 0x10, 0x11}",
+        "00:08:c3\n10-10-11".encode("utf-16"),
+        bytes(map(int, f"{0x8C3:024b}{0x101011:024b}")),
+        DESIGN.crc.append([list(map(int, f"{x:024b}")) for x in (0x8C3, 0x101011)]).tobytes(),
+    ],
+)
+def test_other_ways_to_write_two_payloads(cli, tmp_path, content):
+    (tmp_path / "m").write_bytes(content)
+    assert cli(*COMMAND, tmp_path / "m", "--user", 0, "-o", tmp_path / "x.npy").status == 0
+    bits = [list(map(int, f"{x:024b}")) for x in (0x8C3, 0x101011)]
+    assert np.array_equal(np.load(tmp_path / "x.npy"), transmit(DESIGN, bits, user=0))
+
+
+@pytest.mark.parametrize(("source", "output"), [("m.npy", "x.sigmf-meta"), ("m.txt", "x.npy")])
+def test_memory_does_not_grow_with_the_messages(cli, tmp_path, monkeypatch, source, output):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("nomajd.model.frames.message_files._BLOCK", 64)
+    peaks = []
+    for repeats in (1, 500, 2500):
+        np.save("m.npy", np.tile(PAYLOADS[:, 0], (repeats, 1)))
+        Path("m.txt").write_text("8708C3\n" * 4 * repeats)
+        tracemalloc.start()
+        assert cli(*COMMAND, source, "--user", 0, "-o", output).status == 0
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 8000 * 80 / 3

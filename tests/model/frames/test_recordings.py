@@ -166,6 +166,7 @@ def test_memory_does_not_grow_with_the_recording(cli, monkeypatch):
 )
 def test_bad_arguments_are_refused(cli, arguments, cause):
     write_sigmf(STREAM, "cf32_le")
+    np.savez("r.npz", r=FRAMES.r)
     done = cli("decode", *TINY, *arguments.split(), "-o", "out.npz")
     assert done.status == 2 and cause in done.stderr
     assert not Path("out.npz").exists()
