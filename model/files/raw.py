@@ -34,8 +34,8 @@ def number_type(name: DTypeLike) -> np.dtype:
         dtype = np.dtype(object)
     if dtype.kind not in "iuf":
         raise InputError(
-            "--dtype must be a type such as int8, int16, float32, '>i2' (big-endian), or one of "
-            f"SigMF's, such as cu8, ci16_le or cf32_le; not {name!r}"
+            "--dtype must be a real type such as int8, int16, float32 or '>i2' (big-endian), or "
+            f"a type of SigMF such as cu8, ci16_le or cf32_le; not {name!r}"
         )
     return dtype
 

@@ -21,12 +21,13 @@ EXCERPT_SAMPLES = 1 << 15  # enough for a verdict, which then takes about a seco
 FEW = 0.4  # of the slots that hold a plain signal, fewer than this gave a packet
 
 # Scores are −ln of the chance that noise fits the pilots as well.
-_MAX_SCORE = 40
+_MAX_SCORE = 150
 _PLAIN_SCORE = 12
 _BEYOND_CHANCE = 30  # for the sum over a grid of slots, of which about a million are tried
 _STRONG_SHARE = 0.95  # 12 dB above the noise, where nearly every slot gives a packet
 _RATES = (2, 3, 4, 5, 6, 8, 10, 16)
 _LAGS_TRIED = 6
+_TOPS_TRIED = 16
 
 
 class _Reading(NamedTuple):
@@ -98,7 +99,12 @@ def _best_fit(design: Design, samples: NDArray, reading: _Reading, period: int) 
     best = max(grids, key=lambda each: grids[each].max())
     phase = int(grids[best].argmax())
     places = np.arange(phase, len(scores), best)
-    return _Fit(grids[best][phase], reading, best, phase, places[scores[places] > _PLAIN_SCORE])
+    plain = places[scores[places] > _PLAIN_SCORE]
+    # Data can fit the pilots by accident, but then its best fits lie anywhere.
+    reach = design.receiver.pilots * reading.rate // 2
+    tops = np.argsort(scores)[-max(len(plain), _TOPS_TRIED) :]
+    is_on_grid = np.mean((tops - phase + reach) % best <= 2 * reach) > 0.6
+    return _Fit(grids[best][phase] * is_on_grid, reading, best, phase, plain)
 
 
 def _is_smooth(samples: NDArray) -> bool:
@@ -109,13 +115,18 @@ def _is_smooth(samples: NDArray) -> bool:
 
 def _readings(design: Design, samples: NDArray, is_raw: bool) -> Iterator[_Reading]:
     antennas, pilots = design.receiver.antennas, design.receiver.pilots
-    most = antennas if _is_smooth(samples.ravel()) else MAX_ANTENNAS
-    for count in range(1, most + 1) if is_raw else [antennas]:
+    counts = range(1, MAX_ANTENNAS + 1) if is_raw else range(antennas, antennas + 1)
+    # Several samples a symbol would fit as several antennas too.
+    if is_raw and _is_smooth(samples.ravel()):
+        counts = range(1, antennas + 1)
+    elif _is_smooth(samples):
+        counts = range(antennas, antennas + 1)
+    for count in counts:
         if count != antennas:
             yield _Reading(count)
         if _is_smooth(_as_read(samples, _Reading(count))):
             yield from (_Reading(count, rate) for rate in _RATES)
-    for step in range(1, pilots // 4 + 1):
+    for step in range(1, 1 if _is_smooth(samples) else pilots // 4 + 1):
         yield from (_Reading(antennas, 1, sign * step / (2 * pilots)) for sign in (1, -1))
 
 
@@ -124,7 +135,9 @@ def _carrier(design: Design, samples: NDArray, fit: _Fit) -> tuple[float, int]:
     pilots = design.receiver.pilots
     starts = np.arange(fit.phase, len(samples) - pilots + 1, fit.period)
     slots = samples[starts[:, None] + np.arange(pilots)].transpose(0, 2, 1)
-    offsets = fit.reading.carrier + np.arange(-64, 65) / (128 * pilots)
+    # Walsh rows that are turned by quarters of a cycle still look much like Walsh rows.
+    near = fit.reading.carrier + np.arange(-64, 65) / (128 * pilots)
+    offsets = (np.add.outer(np.arange(4) / 4, near).ravel() + 0.5) % 1 - 0.5
     turns = np.exp(-2j * np.pi * offsets[:, None] * np.arange(pilots))
     shares = np.array([pilot_share(design, slots * turn) for turn in turns])
     best = int(shares.sum(axis=1).argmax())
@@ -134,13 +147,13 @@ def _carrier(design: Design, samples: NDArray, fit: _Fit) -> tuple[float, int]:
     return offsets[best] * stands_out, int((is_strong & (shares[best] > _STRONG_SHARE)).sum())
 
 
-def _modulated_slots(design: Design, samples: NDArray) -> tuple[int, int]:
+def _modulated_slots(design: Design, samples: NDArray, share: float) -> tuple[int, int]:
     """How many stretches of a slot's length hold BPSK, whose square is a tone, and of how many."""
     length = design.frame_length
     slots = samples[: len(samples) - len(samples) % length].reshape(-1, length, samples.shape[1])
     squares = (slots - slots.mean(axis=1, keepdims=True)) ** 2
     tones = (abs(np.fft.fft(squares, 2 * length, axis=1)) ** 2).max(axis=1)
-    is_tone = tones > max(0.35 * length, 25) * (abs(squares) ** 2).sum(axis=1)
+    is_tone = tones > max(share * length, 25) * (abs(squares) ** 2).sum(axis=1)
     return int(is_tone.any(axis=1).sum()), len(slots)
 
 
@@ -204,27 +217,25 @@ def likely_causes(
         is_elsewhere = reading != taken or 2 * np.count_nonzero(
             (other.plain - phase) % period
         ) > len(other.plain)
-        bar = max(1.2 * given.evidence + _BEYOND_CHANCE, fit.evidence)
+        bar = max(1.05 * given.evidence + _BEYOND_CHANCE, fit.evidence)
         if other.evidence > bar and is_elsewhere and len(other.plain):
             fit = other
-    if fit.evidence <= _BEYOND_CHANCE:
-        modulated, slots = _modulated_slots(design, samples)
-        if not too_few_of(modulated) or modulated < slots / 5:
-            return []
-        return [
-            "the signal does not have this design's pilots",
-            "it has not one sample a symbol, or a large carrier offset",
-            "--offset or --period is wrong",
-        ]
-    if fit is not given and not too_few_of(len(fit.plain)):
-        return []
+    others = ["the signal is not this design's", "it has a large carrier offset"]
+    others.insert(0 if _is_smooth(samples) else 2, "it has more than one sample a symbol")
+    # Where the pilots are heard, a signal must be strong before its failure is a surprise.
+    share = 0.55 if given.evidence > _BEYOND_CHANCE else 0.4
+    modulated, slots = _modulated_slots(design, samples, share)
+    unexplained = others if too_few_of(modulated) and modulated > slots / 10 else []
+    if fit.evidence <= _BEYOND_CHANCE or (fit is not given and not too_few_of(len(fit.plain))):
+        return unexplained
     if causes := list(_mistaken_format(design, fit.reading)):
-        return causes
+        is_thin = len(fit.plain) * fit.reading.rate < slots / 5
+        return unexplained[:1] * is_thin + causes
     if (fit.phase - phase) % period or fit.period % period:
         causes += _mistaken_grid(fit, place, offset, period)
     carrier, strong = _carrier(design, samples, fit)
     if fit is given and not too_few_of(strong):
-        return []
+        return unexplained
     # Less than a tenth of a turn over a slot costs few packets.
     if abs(carrier) * design.frame_length > 0.1:
         causes.append(f"the carrier is off by about {carrier:+.2g} cycles a symbol (shift it back)")
