@@ -77,9 +77,9 @@ def _scores(design: Design, samples: NDArray, reading: _Reading) -> NDArray:
 def _evidence(scores: NDArray, period: int) -> NDArray:
     """Chernoff's exponent for each phase of a grid, against what these samples give anywhere."""
     phases = np.arange(len(scores)) % period
-    counts = np.maximum(np.bincount(phases, minlength=period), 1)
+    counts = np.bincount(phases)
     usual = max(float(np.median(scores)) / math.log(2), 1)
-    means = np.maximum(np.bincount(phases, scores, period) / counts / usual, 1)
+    means = np.maximum(np.bincount(phases, scores) / counts / usual, 1)
     return counts * (means - 1 - np.log(means))
 
 
@@ -211,7 +211,9 @@ def likely_causes(
         return slots >= enough and decoded < FEW * slots
 
     scores, phase = _scores(design, samples, taken), (offset - place) % period
-    fit = given = _Fit(_evidence(scores, period)[phase], taken, period, phase, np.zeros(0))
+    fit = given = _Fit(
+        _evidence(scores, period)[phase:][:1].sum(), taken, period, phase, np.zeros(0)
+    )
     for reading in (taken, *_readings(design, samples, is_raw)):
         other = _best_fit(design, samples, reading, period)
         is_elsewhere = reading != taken or 2 * np.count_nonzero(

@@ -34,7 +34,7 @@ class Doubts:
     def add(self, frames: SignalFrames, slots: NDArray, results: Results) -> None:
         """`slots` numbers the frames."""
         assert results.accepted is not None
-        excerpts = (self._slots.offset + slots * float(self._slots.period)) // self._size
+        excerpts = (self._slots.offset + slots * self._slots.period) // self._size
         self._tried.update(excerpts.tolist())
         self._decoded.update(excerpts[results.accepted.any(axis=1)].tolist())
         self._waiting.append(frames.r)

@@ -14,6 +14,8 @@ from nomajd.model.frames import SignalFrames
 from nomajd.model.frames.levels import DcMeter, Scale, magnitudes, scale_for
 from nomajd.model.frames.samples import CHUNK_SAMPLES, Chunk, SampleStream
 
+_MAX_PERIOD = 1 << 56  # places stay within 64 bits
+
 
 @dataclass(frozen=True)
 class Slots:
@@ -29,6 +31,8 @@ class Slots:
         slots = cls(length, offset or 0, length if period is None else period)
         if slots.offset < 0:
             raise InputError(f"--offset counts samples from 0, so it cannot be {offset}")
+        if slots.period > _MAX_PERIOD:
+            raise InputError(f"--period can be at most {_MAX_PERIOD:,} samples")
         if slots.period < length:
             raise InputError(
                 f"--period is {period}, but a slot has {length} samples "

@@ -50,13 +50,19 @@ class _Global(_Core):
 
 class _Capture(_Core):
     sample_start: NonNegativeInt = 0
-    global_index: NonNegativeInt | None = None
+    global_index: int | None = Field(None, ge=0, lt=1 << 63)
     header_bytes: NonNegativeInt = 0
+
+
+class _Annotation(_Core):
+    sample_start: int = 0
+    sample_count: int | None = None
 
 
 class _Metadata(BaseModel):
     about: _Global = Field(alias="global")
     captures: list[_Capture] = []
+    annotations: list[_Annotation] | None = None
 
 
 class _Stream(BaseModel):
@@ -110,8 +116,9 @@ def _runs(name: str, meta: _Metadata, sample_bytes: int, size: int) -> tuple[lis
             f"{name} has {len(captures)} captures, and no rising core:global_index says how many "
             f"samples lie before {unknown} of them; those are read with no gap"
         )
-    if starts[-1] > size:
-        warn(f"{name}: its samples end before its last capture starts")
+    noted = (each.sample_start + (each.sample_count or 0) for each in meta.annotations or [])
+    if max(starts[-1], headers + (max(noted, default=0) - origin) * sample_bytes) > size:
+        warn(f"{name}: its samples end before its last capture or annotation, so it may be cut")
     spans = zip(starts, [*ends, size], places, strict=True)
     runs = [Run(start, min(end, size) - start, place) for start, end, place in spans]
     return [run for run in runs if run.size > 0], places[1]

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 
 from nomajd.model.design import Design
 from nomajd.model.errors import warn
-from nomajd.model.files.array_file import UNNAMED, ArrayFile
+from nomajd.model.files.array_file import ArrayFile
 from nomajd.model.files.arrays import open_arrays
 from nomajd.model.frames.checks import MAX_SAMPLES
 from nomajd.model.frames.diagnosis import EXCERPT_SAMPLES, pilot_evidence
@@ -21,13 +21,19 @@ from nomajd.model.frames.samples import Run, SampleStream, is_complex, part_type
 _MOST_COLUMNS = 8  # I and Q of four antennas
 
 
+def _field(name: str) -> str:
+    return name.rpartition(".")[2].lower()
+
+
 def _samples_name(arrays: ArrayFile, wanted: str | None) -> str | None:
     """The array that is asked for, or `r`, or the only one that is long enough."""
+    if wanted is None and arrays.find("r", "llr"):
+        return arrays.find("r")
     arrays.open_structs()
-    if wanted is not None or arrays.find("r", "llr"):
-        return arrays.find(wanted or "r")
+    if wanted is not None:
+        return arrays.find(wanted)
     long = [name for name, shape in arrays.shapes.items() if math.prod(shape) > _MOST_COLUMNS]
-    fields = [name.rpartition(".")[2].lower() for name in long]
+    fields = list(map(_field, long))
     usual = [name for name, field in zip(long, fields, strict=True) if field in ("iq", "samples")]
     return (usual or long)[0] if len(usual or long) == 1 and "llr" not in fields else None
 
@@ -36,14 +42,15 @@ def _samples_name(arrays: ArrayFile, wanted: str | None) -> str | None:
 def _values(path: Path, name: str, transposed: bool) -> Iterator[IO[bytes]]:
     with open_arrays(path) as arrays:
         assert arrays
-        arrays.open_structs()
+        if name not in arrays.shapes:
+            arrays.open_structs()
         with arrays.streamed(name, MAX_SAMPLES, transposed) as (file, _):
             yield file
 
 
 def _holds_i_and_q(design: Design, name: str, stream: SampleStream, size: int) -> bool:
     """A row of real values may also be LLRs or real samples. The pilots tell, if heard."""
-    is_r = name.rpartition(".")[2].lower() == "r"
+    is_r = _field(name) == "r"
     other, unit = ("real samples", design.frame_length) if is_r else ("LLRs", design.code.n)
     excerpt = next(stream.chunks(EXCERPT_SAMPLES), None) if size % 2 == 0 else None
     if excerpt is None:
@@ -72,17 +79,14 @@ def open_vector(
         if not shape or math.prod(shape) > _MOST_COLUMNS * max(shape) or 0 in shape:
             return None
         transposed, columns = shape[0] != max(shape), math.prod(shape) // max(shape)
-        if transposed and (len(shape) > 2 or max(shape) in (design.frame_length, design.code.n)):
-            return None  # a few frames
+        is_framed = len(shape) > 1 and shape[-1] in (design.frame_length, design.code.n)
+        if is_framed or (transposed and len(shape) > 2):
+            return None
         with arrays.streamed(name, MAX_SAMPLES, transposed) as (file, stored):
             run = Run(file.tell(), math.prod(shape) * stored.itemsize)
     is_said, is_real = is_placed or dtype is not None or wanted is not None, stored.kind != "c"
     is_flat = is_real and columns == 1
-    # Whole slots under the name `r` may come with the bits that were sent, and a full scale.
-    is_frames = name.lower().endswith("r") and shape[0] % design.frame_length == 0
     if stored.kind == "b" or (is_real and columns % 2 and not is_flat):
-        return None
-    if stored.kind == "u" and is_flat and not is_said and name != UNNAMED:
         return None
     part = stored if is_complex(dtype) and is_real else part_type(stored)
     channels = design.receiver.antennas if is_flat else columns // (1 + is_real)
@@ -92,4 +96,7 @@ def open_vector(
         return stream
     if is_flat:
         return stream if _holds_i_and_q(design, name, stream, shape[0]) else None
-    return None if is_frames and columns == 1 else stream
+    # Whole slots under the name `r` may come with the bits that were sent, and a full scale.
+    slots = shape[0] / design.frame_length
+    is_frames = _field(name) == "r" and channels == 1 and slots % 1 == 0
+    return None if is_frames and not transposed and (columns == 1 or slots == 1) else stream

@@ -342,3 +342,11 @@ def test_a_write_that_fails_names_the_cause_and_leaves_nothing(cli, suffix):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert done.status == 2 and os.strerror(errno.EFBIG) in done.stderr
     assert [path.name for path in Path().iterdir()] == ["bits.npy"]
+
+
+def test_short_frames_are_not_taken_for_a_vector_of_samples():
+    design = nomajd.load_design("tiny", {"receiver.pilots": 8})
+    np.save("llr.npy", nomajd.sample_frames(design, 100, ebn0_db=3, llr=True).llr)
+    assert read_frames("llr.npy", design).llr.shape == (100, 8)
+    np.savez("one.npz", r=AIR[None, :80], bits=SENT[:1])
+    assert np.array_equal(read_frames("one.npz", ONE).bits, SENT[:1])
