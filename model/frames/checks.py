@@ -167,7 +167,7 @@ def check_frames(design: Design, frames: Frames) -> Frames:
     if design.receiver.pilots:
         if (given := frames.full_scale) is None:
             scale = scale_for(design, in_blocks(design, r))
-            r, given = scale.blanked(r), np.array(scale.full_scale)
+            r, given = scale.mended(design, r), np.array(scale.full_scale)
         full_scale = _positive("full_scale", given, len(r), "amplitude")
     elif h is None or noise_var is None:
         raise InputError("without receiver.pilots, frames need h and noise_var beside r")

@@ -19,6 +19,7 @@ _SLOTS_AT_A_TIME = 1 << 12
 _CREST = 6  # noise and packets stay below this many times their slot's upper quartile
 _HEARD = 0.8  # the pilots' share in a slot that surely holds a packet
 _BURST = 8  # what is this much louder than every packet, and is none, is an outlier
+_MENDING_ROUNDS = 4
 _HARMLESS = 4  # a full scale that outliers raise by no more than this is kept
 
 
@@ -60,11 +61,17 @@ class Scale(NamedTuple):
     full_scale: float
     has_outliers: bool = False  # samples lie beyond it that are no signal
 
-    def blanked(self, samples: NDArray) -> NDArray:
-        """An outlier says nothing, so it does least harm as a zero."""
+    def mended(self, design: Design, slots: NDArray) -> NDArray:
+        """An outlier does least harm as a zero, or among the pilots as what the others predict."""
         if not self.has_outliers:
-            return samples
-        return np.where(magnitudes(samples) >= self.full_scale, 0, samples)
+            return slots
+        is_outlier, pilots = magnitudes(slots) >= self.full_scale, pilot_symbols(design)
+        slots, count = np.where(is_outlier, 0, slots), pilots.shape[1]
+        projection = pilots.T / count @ pilots
+        for _ in range(_MENDING_ROUNDS):
+            heard = slots[..., :count]
+            np.copyto(heard, heard @ projection, where=is_outlier[..., :count])
+        return slots
 
 
 def scale_for(design: Design, blocks: Iterable[NDArray]) -> Scale:
@@ -88,7 +95,7 @@ def scale_for(design: Design, blocks: Iterable[NDArray]) -> Scale:
         return Scale(holds_all)
     warn(
         f"some samples reach {peak:.6g}, far above the signal's peak of {signal:.6g}, as a spike "
-        f"does; they are set to zero, and full scale is {holds_signal:g} (--full-scale overrides)"
+        f"does; they are blanked, and full scale is {holds_signal:g} (--full-scale overrides)"
     )
     return Scale(holds_signal, has_outliers=True)
 

@@ -142,7 +142,7 @@ class Recording:
 
     def _batch(self, numbers: NDArray, block: NDArray) -> Batch:
         at_limit = magnitudes(block).max(axis=(1, 2)) >= self.stream.limit
-        r = self._scale.blanked(block - self._dc)
+        r = self._scale.mended(self._design, block - self._dc)
         r = r.reshape(len(r), *antenna_shape(self._design, self.slots.length))
         full_scale = np.full(len(r), float(self._scale.full_scale))
         return Batch(SignalFrames(r, full_scale=full_scale), numbers, at_limit)

@@ -238,7 +238,14 @@ def test_a_real_vector_is_llrs_unless_pilots_are_heard_in_it():
 
 @pytest.mark.parametrize("engine", ["fixed", "float"])
 @pytest.mark.parametrize(
-    ("where", "size"), [(40, 1e30), (959, -9e3), ([300, 700, 701], 32767), (slice(20, 26), 1e5)]
+    ("where", "size"),
+    [
+        (40, 1e30),
+        (slice(0, 960, 81), 1e4),
+        (959, -9e3),
+        ([300, 700, 701], 32767),
+        (slice(20, 26), 1e5),
+    ],
 )
 def test_spikes_cost_no_packet(engine, where, size):
     samples = AIR.astype(np.float32)
