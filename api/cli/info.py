@@ -46,7 +46,6 @@ def info(
     report = describe(design, top)
     message = ""
     if crc := design.crc:
-        report |= {"crc_bits": crc.width, "payload_bits": design.payload_bits}
         message = (
             f"a payload of {design.payload_bits} bits and a CRC of {crc.width} bits: polynomial "
             f"{crc.polynomial:#x}, start {crc.start:#x}, final XOR {crc.final_xor:#x}"

@@ -18,13 +18,14 @@ def describe(design: Source, top: str = "receiver") -> dict[str, object]:
         bounds, no_hardware = cycle_bounds(design, top), None
     except InputError as error:
         bounds, no_hardware = None, str(error)
-    code, receiver = design.code, design.receiver
+    code, receiver, crc = design.code, design.receiver, design.crc
     return {
         "name": design.name,
         "top": top,
         "code": code.name,
         "n": code.n,
         "k": code.k,
+        **({"payload_bits": design.payload_bits, "crc_bits": crc.width} if crc else {}),
         "message_positions": code.message_positions,
         "users": receiver.users,
         "algorithm": receiver.algorithm,

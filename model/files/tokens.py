@@ -53,6 +53,8 @@ def _split(text: str, in_brackets: bool) -> list[list[str]]:
 def _likeness(text: str) -> int:
     """How many values a line would hold if it were a damaged row, or 0 if it is mostly words."""
     words = re.sub(r"[,;\[\]{}()]", " ", text).split()
+    if re.fullmatch(r"[01\[\]{}()]+", text.strip()):  # a stray bracket in a run of bits
+        return sum(map(len, words))
     if len(words) == 1:
         digits = sum(map(words[0].count, "01." if "1" in words[0] else "0"))
         return digits if 2 * digits > len(words[0]) else 0

@@ -50,7 +50,7 @@ class _Global(_Core):
 
 class _Capture(_Core):
     sample_start: NonNegativeInt = 0
-    global_index: int | None = Field(None, ge=0, lt=1 << 63)
+    global_index: int | None = Field(default=None, ge=0, lt=1 << 63)
     header_bytes: NonNegativeInt = 0
 
 

@@ -16,7 +16,12 @@ RADIO = nomajd.load_design("tiny", {"receiver.pilots": 8, "code.crc": [0b11, 1]}
 @pytest.mark.parametrize(
     "keys",
     [
-        {"code.name": "bch_31_21", "code.crc": "crc6", "receiver.users": 4, "hardware.symbols": 4},
+        {
+            "code.name": "bch_31_21",
+            "code.crc": [0x61, 0, 9],
+            "receiver.users": 4,
+            "hardware.symbols": 4,
+        },
         {
             "code.generator": [[1, 1]],
             "decoder.order": 1,

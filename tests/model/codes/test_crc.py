@@ -80,6 +80,7 @@ def test_a_final_xor(cli, tmp_path):
     assert load_design(tmp_path / "again.toml") == design
     plain = design.override({"code.crc": [0x11021, 0xFFFF]})
     assert design != plain == design.override({"code.crc": [0x11021, 0xFFFF, 0]})
+    assert nomajd.describe(design).items() >= {"payload_bits": 48, "crc_bits": 16}.items()
     assert "payload of 48 bits and a CRC of 16" in cli("info", tmp_path / "again.toml").stdout
 
 

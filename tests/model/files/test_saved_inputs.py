@@ -166,3 +166,10 @@ def test_quotes_are_named_as_the_trouble(tmp_path, line):
     (tmp_path / "d.toml").write_text(f'{line}\ncode.name = "ebch_8_4"\n')
     with pytest.raises(InputError, match=f"{line.split()[0]} is the text .* without quotes"):
         nomajd.load_design(tmp_path / "d.toml")
+
+
+@pytest.mark.parametrize("row", ["1]000110", "100)0110", "100011}0"])
+def test_a_first_row_with_a_stray_bracket_is_no_title(tmp_path, row):
+    (tmp_path / "G.txt").write_text(f"{row}\n0100011\n0010111\n0001101\n")
+    with pytest.raises(InputError, match="line 1"):
+        code("generator", tmp_path / "G.txt")
