@@ -73,7 +73,9 @@ def _compile(function: Function, **options: bool) -> Function:
     settings["CACHE_DIR"] = _cache_folder(Path(inspect.getfile(function)).parent)
     try:
         njit = cast(Callable[..., Function], numba.njit)  # its stubs leave out `_nrt`
-        return njit(function, cache=True, nogil=True, error_model="numpy", **options)
+        # Nothing calls the models from C, and that entry point is an eighth of the time to compile.
+        options |= {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
+        return njit(function, error_model="numpy", **options)
     finally:
         settings["CACHE_DIR"] = previous
 
