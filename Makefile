@@ -2,11 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+LOWEST := build/lowest
+JOBS ?= auto
 
 MINUTES ?= 30
 SEED ?= 0
 
-.PHONY: setup links demo test soak lint
+.PHONY: setup links demo test test-lowest soak lint
 
 setup: $(READY) links
 
@@ -25,7 +27,14 @@ demo: setup
 	$(BIN)/python examples/demo.py
 
 test: setup
-	$(BIN)/pytest -n auto --dist worksteal $(if $(SLOW),,-m "not slow")
+	$(BIN)/pytest -n $(JOBS) --dist worksteal $(if $(SLOW),,-m "not slow")
+
+# It has caches of its own, as numba and YoWASP keep only the builds of one version.
+test-lowest: setup
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)/venv
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/venv --resolution lowest-direct --editable ".[dev]"
+	NOMAJD_CACHE="$(CURDIR)/$(LOWEST)/cache" YOWASP_CACHE_DIR="$(CURDIR)/$(LOWEST)/yowasp" \
+		$(LOWEST)/venv/bin/pytest -n $(JOBS) --dist worksteal $$(sed 's/#.*//' tests/lowest.txt)
 
 soak: setup
 	$(BIN)/nomajd soak --minutes $(MINUTES) --seed $(SEED)
