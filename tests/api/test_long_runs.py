@@ -6,12 +6,14 @@ import pty
 import re
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from nomajd.cli import main
+from nomajd.cli.common import print_json
 from nomajd.model import builds
 
 # Python runs this as it starts, and it presses Ctrl-C when a module is imported.
@@ -59,6 +61,12 @@ def test_ctrl_c_during_the_imports_ends_quietly(tmp_path, program, module, how):
     assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")
 
 
+def slowly_printed(report):
+    """`info` stands for any command that names no step, and is too quick by itself."""
+    time.sleep(0.1)
+    print_json(report)
+
+
 @pytest.mark.parametrize(
     ("command", "said"),
     [
@@ -73,6 +81,7 @@ def test_slow_steps_are_told_in_a_log_and_the_json_stays_clean(
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(builds, "SECONDS_BETWEEN_LINES", 0.001)
+    monkeypatch.setattr("nomajd.cli.info.print_json", slowly_printed)
     assert main([*command.split(), "--json"]) == 0
     stdout, stderr = capfd.readouterr()
     assert json.loads(stdout) and re.search(rf"(?m)^ *\d+ s  .*{said}", stderr)
@@ -82,6 +91,7 @@ def test_on_a_terminal_a_live_line_stands_for_its_step_but_a_build_is_still_told
     program = """
 import time
 from nomajd.cli.synthesis_options import activity
+from nomajd.cli.common import print_json
 from nomajd.model import builds
 
 builds.SECONDS_BETWEEN_LINES = 0.01
