@@ -1,6 +1,6 @@
 """The command line. This file imports next to nothing, so that Ctrl-C is heard from the start."""
 
-import _thread
+import os
 import signal
 import sys
 import threading
@@ -32,7 +32,7 @@ def _watching_for_interrupt(pressed: threading.Event, is_last_work: bool) -> Ite
 
     def unraisable(report: "sys.UnraisableHookArgs") -> None:
         if report.exc_type is KeyboardInterrupt:
-            threading.Timer(_RETRY_SECONDS, _thread.interrupt_main).start()
+            threading.Timer(_RETRY_SECONDS, os.kill, (os.getpid(), signal.SIGINT)).start()
         elif not pressed.is_set():  # or else it is the finaliser of something left half made
             usual(report)
 

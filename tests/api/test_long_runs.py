@@ -32,7 +32,7 @@ def as_an_import_error():
 
 def in_a_finaliser():
     type("Doomed", (), {{"__del__": lambda self: plainly()}})()
-    time.sleep(20)
+    time.sleep(600)
 
 class Finder:
     def find_spec(name, *_):
@@ -57,7 +57,8 @@ SCRIPT, MODULE = [Path(sys.executable).with_name("nomajd")], [sys.executable, "-
 def test_ctrl_c_during_the_imports_ends_quietly(tmp_path, program, module, how):
     (tmp_path / "sitecustomize.py").write_text(INTERRUPTER.format(module=module, how=how))
     environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
-    done = subprocess.run([*program, "info", "tiny"], env=environment, capture_output=True)
+    command = [*program, "info", "tiny"]
+    done = subprocess.run(command, env=environment, capture_output=True, timeout=60)
     assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")
 
 
