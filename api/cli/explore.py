@@ -36,6 +36,9 @@ def explore(
     activity: simulation.ActivityOption = None,
     drift_degrees: simulation.DriftOption = None,
     level_db: simulation.LevelOption = None,
+    coherence: simulation.CoherenceOption = None,
+    carrier_offset: simulation.CarrierOffsetOption = 0.0,
+    timing_offset: simulation.TimingOffsetOption = 0.0,
     overrides: SetOption = None,
     seed: SeedOption = 0,
     max_frames: MaxFramesOption = 4_000_000,
@@ -55,7 +58,16 @@ def explore(
 
     design, inputs = load_design(source, overrides), design_inputs(source, overrides)
     link = simulation.parse_channel(
-        channel, power_ratio, powers, real_noise, activity, drift_degrees, level_db
+        channel,
+        power_ratio,
+        powers,
+        real_noise,
+        activity,
+        drift_degrees,
+        level_db,
+        coherence,
+        carrier_offset,
+        timing_offset,
     )
     study = Study(bler, link, seed, max_frames, workers, scheduler, progress=True, resume=not fresh)
     pinned = [name for names in pin or [] for name in names.split(",")]

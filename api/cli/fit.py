@@ -39,6 +39,8 @@ def fit(
     power_ratio: simulation.PowerRatioOption = None,
     powers: simulation.PowersOption = None,
     real_noise: simulation.RealNoiseOption = False,
+    coherence: simulation.CoherenceOption = None,
+    carrier_offset: simulation.CarrierOffsetOption = 0.0,
     overrides: SetOption = None,
     seed: SeedOption = 0,
     max_frames: MaxFramesOption = 4_000_000,
@@ -58,7 +60,9 @@ def fit(
 
     design = load_design(source, overrides)
     check_folder(folder, "fit", design, design_inputs(source, overrides), force=force)
-    link = simulation.parse_channel(channel, power_ratio, powers, real_noise)
+    link = simulation.parse_channel(
+        channel, power_ratio, powers, real_noise, coherence=coherence, carrier_offset=carrier_offset
+    )
     study = Study(bler, link, seed, max_frames, workers, scheduler, progress=True, resume=not fresh)
     with simulation.resumable():
         result = search.fit(

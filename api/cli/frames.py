@@ -10,11 +10,14 @@ from nomajd.cli.common import DesignArgument, SeedOption, SetOption
 from nomajd.cli.recording_options import OffsetOption, PeriodOption, WrittenTypeOption
 from nomajd.cli.simulation_options import (
     ActivityOption,
+    CarrierOffsetOption,
+    CoherenceOption,
     DriftOption,
     LevelOption,
     PowerRatioOption,
     PowersOption,
     RealNoiseOption,
+    TimingOffsetOption,
     parse_channel,
 )
 from nomajd.model.errors import InputError
@@ -51,6 +54,9 @@ def frames(
     period: PeriodOption = None,
     seed: SeedOption = 1,
     overrides: SetOption = None,
+    coherence: CoherenceOption = None,
+    carrier_offset: CarrierOffsetOption = 0.0,
+    timing_offset: TimingOffsetOption = 0.0,
 ) -> None:
     """Write noisy test frames with the bits that were sent, or a recording of them."""
     from nomajd.model.builds import step
@@ -73,6 +79,9 @@ def frames(
         activity,
         drift_degrees,
         level_db,
+        coherence,
+        carrier_offset,
+        timing_offset,
     )
     snr_db = None if snr is None else parse_levels(snr, "--snr")
     ebn0_db = None if ebn0 is None else parse_levels(ebn0, "--ebn0")

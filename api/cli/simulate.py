@@ -10,7 +10,9 @@ import typer
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption, print_json
 from nomajd.cli.simulation_options import (
     ActivityOption,
+    CarrierOffsetOption,
     ChannelOption,
+    CoherenceOption,
     DriftOption,
     FreshOption,
     LevelOption,
@@ -18,6 +20,7 @@ from nomajd.cli.simulation_options import (
     PowersOption,
     RealNoiseOption,
     SchedulerOption,
+    TimingOffsetOption,
     WorkersOption,
     parse_channel,
     resumable,
@@ -102,6 +105,9 @@ def simulate(
     activity: ActivityOption = None,
     drift_degrees: DriftOption = None,
     level_db: LevelOption = None,
+    coherence: CoherenceOption = None,
+    carrier_offset: CarrierOffsetOption = 0.0,
+    timing_offset: TimingOffsetOption = 0.0,
     frames: Annotated[int | None, typer.Option(min=1, help="Exactly this many a point.")] = None,
     errors: Annotated[
         int | None, typer.Option(min=1, help="Frames in error that end a point; 100 unless given.")
@@ -134,7 +140,7 @@ def simulate(
     if snr is not None and ebn0 is None:
         levels = parse_levels(snr, "--snr")
     elif ebn0 is not None and snr is None:
-        offset = snr_over_ebn0_db(design.code, design.receiver.users)
+        offset = snr_over_ebn0_db(design.code, design.receiver.streams)
         levels = [level + offset for level in parse_levels(ebn0, "--ebn0")]
     else:
         raise InputError("give either --snr or --ebn0, such as --snr 0:20:2")
@@ -153,7 +159,16 @@ def simulate(
             receivers=receiver,
             engine=engine,
             channel=parse_channel(
-                channel, power_ratio, powers, real_noise, activity, drift_degrees, level_db
+                channel,
+                power_ratio,
+                powers,
+                real_noise,
+                activity,
+                drift_degrees,
+                level_db,
+                coherence,
+                carrier_offset,
+                timing_offset,
             ),
             frames=frames,
             errors=errors,

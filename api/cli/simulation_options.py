@@ -42,6 +42,16 @@ LevelOption = Annotated[
     float | None,
     typer.Option(metavar="DB", help="With pilots: full power over full scale; -15 unless given."),
 ]
+CoherenceOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Draw the fading anew every N symbols, and not once a frame."),
+]
+CarrierOffsetOption = Annotated[
+    float, typer.Option(metavar="F", help="Each user's carrier is off by up to F cycles a symbol.")
+]
+TimingOffsetOption = Annotated[
+    float, typer.Option(metavar="T", help="Each user's pulses are off by up to T symbols.")
+]
 
 
 def parse_channel(
@@ -52,6 +62,9 @@ def parse_channel(
     activity: float | None = None,
     drift_degrees: float | None = None,
     level_db: float | None = None,
+    coherence: int | None = None,
+    carrier_offset: float = 0.0,
+    timing_offset: float = 0.0,
 ) -> "Channel":
     """The channel that these options describe."""
     from nomajd.sim.link.channel import as_channel
@@ -66,6 +79,9 @@ def parse_channel(
         activity=usual.activity if activity is None else activity,
         drift_degrees=drift_degrees or usual.drift_degrees,
         level_db=usual.level_db if level_db is None else level_db,
+        coherence=coherence,
+        carrier_offset=carrier_offset,
+        timing_offset=timing_offset,
     )
     if power_ratio is not None:
         return replace(channel, power_ratio=power_ratio)

@@ -65,13 +65,14 @@ def transmit(
 
     with step(lambda: f"writing {output}: {count:,} frames so far"):
         if slots:
-            scale = np.array(_FULL_SCALE)
+            scale = np.array(_FULL_SCALE * design.slot.pilots.max(initial=1))
             frames = (SignalFrames(x.astype(np.complex64), full_scale=scale) for x in blocks())
             write_recording(output, frames, 1, dtype, slots)
         elif suffix in _TEXT_SUFFIXES:
             with replacing(output) as scratch, scratch.open("wb") as file:
                 for symbols in blocks():
-                    np.savetxt(file, symbols, "%d", "," if suffix == ".csv" else " ")
+                    numbers = symbols.view(symbols.real.dtype)  # I and Q in turn, if complex
+                    np.savetxt(file, numbers, "%.9g", "," if suffix == ".csv" else " ")
         else:
             save_chunks(({"symbols": symbols} for symbols in blocks()), output)
     if as_json:

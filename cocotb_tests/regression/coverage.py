@@ -77,8 +77,6 @@ def _search_bins(design: Design, search: Words) -> Bins:
 def first_decoded_llrs(model: FixedEngine, request: Request) -> NDArray:
     """frames × users × n: what the decoders get in the first pass that decodes."""
     design, channel = model.design, channel_words(model.design, request)
-    if design.receiver.pilots:
-        model.receive_words(channel)  # leaves what the detector was told in `channel`
     plan, limits = word_schedule(design), request.ctrl["iteration_limit"][:, 0, 0]
     last = np.where(limits > 0, np.minimum(limits, plan.max_passes), plan.max_passes)
     llr = np.zeros((len(last), design.receiver.users, design.code.n), np.int64)
@@ -115,7 +113,7 @@ def _receiver_bins(design: Design, request: Request, status: Words) -> Bins:
                 "shortcut.refused": status["teps"] > 0 if shortcuts else None,
                 "user.accepted": status.get("accepted"),
                 "user.refused": status["accepted"] == 0 if design.accepts else None,
-                "user.silent": status["active"] == 0 if design.receiver.pilots else None,
+                "user.silent": status["active"] == 0 if design.source.estimates else None,
                 "saturation.front_end_flag": status["saturation"] & Saturation.FRONT_END > 0,
             }
         )

@@ -1,7 +1,8 @@
 """The fixed-point model of one design as a C++ header, with the constants of the Python model."""
 
 import textwrap
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +17,13 @@ from nomajd.model.errors import InputError
 from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.fixed.decoder import FAR
 from nomajd.model.fixed.detector_state import detector_constants
-from nomajd.model.fixed.estimator import estimator_constants
+from nomajd.model.fixed.sources import FixedSource
 from nomajd.model.outcomes import Framing, Saturation, SearchEnd, Stop
 from nomajd.model.schedule import word_schedule
 
 CPP_TOPS = ("receiver", "decoder")
 # The receiver's fields that are arrays even with one item, so that callers suit any design.
-_BY_USER_OR_ANTENNA = ("gain_re", "gain_im", "re", "im", "confidence", "teps")
+_BY_USER_OR_ANTENNA = ("gain_re", "gain_im", "re", "im", "confidence", "teps", "carrier_offset")
 _LINE = 100
 
 
@@ -75,16 +76,24 @@ def _bit_table(name: str, words: NDArray[np.int64]) -> str:
     return _declaration("Bits", name, np.vectorize(hex)(words.view(np.uint64)))
 
 
-def _scalars(records: dict[str, NamedTuple]) -> dict[str, dict[str, int]]:
+def _scalars(records: dict[str, Mapping[str, Any]]) -> dict[str, dict[str, int]]:
     """The numbers and flags of each record, without those that an earlier one has."""
     seen: dict[str, int] = {}
     groups = {}
     for title, record in records.items():
-        values = {key: value for key, value in record._asdict().items() if not np.ndim(value)}
+        values = {key: value for key, value in record.items() if not np.ndim(value)}
         assert all(seen.get(key, value) == value for key, value in values.items()), title
         groups[title] = {key: value for key, value in values.items() if key not in seen}
         seen |= values
     return groups
+
+
+def _estimator_constants(design: Design) -> dict[str, Any]:
+    """With those of its noise. `pilots` is 0 unless they come first."""
+    constants = FixedSource(design).constants
+    values = {"pilots": 0, **(constants._asdict() if constants else {})}
+    noise = values.pop("noise", None)
+    return values | (noise._asdict() if noise else {})
 
 
 def model_header(design: Design) -> str:
@@ -94,13 +103,12 @@ def model_header(design: Design) -> str:
     True
     """
     decoder, detector = decoder_constants(design), detector_constants(design)
-    plan, estimator = word_schedule(design), estimator_constants(design)
+    plan, estimator = word_schedule(design), _estimator_constants(design)
+    records: dict[str, NamedTuple] = {"Decoder": decoder, "Detector": detector, "Schedule": plan}
     scalars = _scalars(
-        {"Decoder": decoder, "Detector": detector, "Schedule": plan, "Estimator": estimator}
+        {title: each._asdict() for title, each in records.items()} | {"Estimator": estimator}
     )
     scalars["Detector"]["antennas"] = design.receiver.antennas
-    if not estimator.pilots:
-        scalars["Estimator"] = {"pilots": 0}
     return render(
         "cpp/model.hpp",
         design=design,
@@ -110,7 +118,7 @@ def model_header(design: Design) -> str:
         decoder=decoder,
         detector=detector,
         plan=plan,
-        estimator=estimator,
+        source_tables={key: value for key, value in estimator.items() if np.ndim(value)},
         far=FAR,
         smooths=plan.smooths_quiet or plan.smooths_decoding,
         has_shortcut=len(decoder.shortcut_confidence) > 0,

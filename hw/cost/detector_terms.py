@@ -5,9 +5,14 @@ from math import log2
 from typing import NamedTuple
 
 from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
+from nomajd.hw.detector.datapaths import constants_layout
+from nomajd.hw.detector.maxlog import outer_streams
+from nomajd.hw.front_end.groups import row_layout
+from nomajd.hw.front_end.layouts import column_layout, samples_layout
+from nomajd.hw.front_end.program import program
+from nomajd.hw.front_end.walsh import WAITING_BEATS
 from nomajd.model.design import Design
-
-_WAITING_BEATS = 256
+from nomajd.model.fixed import groups
 
 
 def _reciprocal(design: Design, fabric: Fabric, width: int) -> Terms:
@@ -31,15 +36,19 @@ def _smoothing(design: Design, fabric: Fabric) -> Terms:
         return {}
     tanh, atanh = fabric.curve(f.llr, f.soft), fabric.table(4 << f.soft.fraction, f.llr.width)
     each = joined(tanh, tanh, atanh, {"soft bits": f.soft.width + f.llr.width})
-    return times(design.receiver.users, each)
+    return times(design.receiver.streams, each)
+
+
+def _coupled_pairs(design: Design) -> int:
+    """Ordered pairs of streams of different users."""
+    receiver = design.receiver
+    return receiver.streams * (receiver.streams - receiver.bits_per_symbol)
 
 
 def _pic(design: Design, fabric: Fabric) -> Terms:
-    f, users = design.formats, design.receiver.users
+    f = design.formats
     matched, variance, soft = f.matched.width, f.variance.width, f.soft.width
-    if users == 1:
-        return {"matched bits": matched}
-    user = joined(
+    stream = joined(
         {"matched bits": matched},
         {"soft bits": soft + (f.confidence.width + f.posterior.width) / 2},
         fabric.curve(f.llr, f.soft),
@@ -53,76 +62,102 @@ def _pic(design: Design, fabric: Fabric) -> Terms:
         fabric.product(matched, soft),
         fabric.product(variance, soft),
     )
-    return joined(times(users, user), times(users * (users - 1), pair))
+    return joined(times(design.receiver.streams, stream), times(_coupled_pairs(design), pair))
 
 
 def _pic_set_up(design: Design, fabric: Fabric) -> Terms:
-    users, matched = design.receiver.users, design.formats.matched.width
-    if users == 1:
-        return {}
-    pairs: Terms = {"pair bits": users * (users - 1) * (matched + design.formats.variance.width)}
+    pairs: Terms = {"pair bits": constants_layout(design).size}
+    matched = design.formats.matched.width
     return joined(pairs, _quotient(design, fabric), fabric.product(matched, matched))
 
 
 def _maxlog(design: Design, fabric: Fabric) -> Terms:
-    f, users = design.formats, design.receiver.users
-    trees: Terms = {"cost bits": (f.matched.width + index_bits(users) + 1) * ((1 << users) - 2)}
+    f, streams, outer = design.formats, design.receiver.streams, outer_streams(design)
+    # In units of one combination's adders and comparators: the running minima, and the shifts.
+    in_turns = bool(outer) * streams + outer * streams / 3
+    costs = (1 << streams - outer) - 2 + in_turns
+    trees: Terms = {"cost bits": (f.matched.width + index_bits(streams) + 1) * costs}
     belief = joined(
         {"belief bits": f.matched.width + f.posterior.width + f.confidence.width / 2},
         times(design.receiver.combiner, fabric.product(f.posterior.width, f.confidence.width)),
     )
-    return joined(trees, times(users, belief))
+    return joined(trees, times(streams, belief))
 
 
 class _Detector(NamedTuple):
-    position: Callable[[Design, Fabric], Terms]  # for each position of a beat, without the DSC
-    set_up: Callable[[Design, Fabric], Terms]  # what it adds to the front end
+    symbol: Callable[[Design, Fabric], Terms]  # for each symbol of a step, without the DSC
+    set_up: Callable[[Design, Fabric], Terms] = lambda design, fabric: {}  # in the front end
 
 
-_DETECTORS = {
-    "pic": _Detector(_pic, _pic_set_up),
-    "maxlog": _Detector(_maxlog, lambda design, fabric: {}),
-}
+_DETECTORS = {"pic": _Detector(_pic, _pic_set_up), "maxlog": _Detector(_maxlog)}
+_ALONE = _Detector(lambda design, fabric: {"matched bits": design.formats.matched.width})
 
 
-def _estimator(design: Design, fabric: Fabric) -> Terms:
-    f, receiver, symbols = design.formats, design.receiver, design.hardware.symbols
+def _walsh(design: Design, fabric: Fabric) -> Terms:
+    f, receiver, abreast = design.formats, design.receiver, design.abreast
     rows, sample = 2 * receiver.antennas, f.sample.width
     correlation = sample + index_bits(receiver.pilots) + 1
     return joined(
-        {"correlation bits": receiver.users * rows * (symbols + 1) * correlation},
-        {"square bits": rows * (symbols * sample + correlation)},
+        {"correlation bits": receiver.users * rows * (abreast + 1) * correlation},
+        {"square bits": rows * (abreast * sample + correlation)},
         {"noise bits": f.noise.width + 2 * correlation},
-        times(rows * symbols, fabric.product(sample, sample)),
+        times(rows * abreast, fabric.product(sample, sample)),
         times(rows, fabric.product(correlation, correlation)),
-        fabric.store(_WAITING_BEATS, rows * symbols * sample + 1),
+        fabric.store(WAITING_BEATS, samples_layout(design).size),
     )
+
+
+def _groups(design: Design, fabric: Fabric) -> Terms:
+    c, rows, row = groups.constants(design), 2 * design.receiver.antennas, row_layout(design)
+    word, phasor = c.sum_limit.bit_length() + 1, int(c.cosines[0]).bit_length() + 1
+    return joined(
+        # The accumulators with their operands, and the CORDIC's two words.
+        {"correlation bits": (rows + 1) * 4 * (word + phasor)},
+        {"noise bits": design.formats.noise.width + 2 * word},
+        times(2 * rows, fabric.product(word, max(word, phasor))),
+        fabric.product(phasor, row["step"].width),
+        fabric.store(2 << index_bits(design.frame_length), samples_layout(design).size, block=True),
+        fabric.table(1 << index_bits(len(program(design).rows)), row.size),
+        fabric.table(len(c.cosines) // 2, 2 * phasor),
+    )
+
+
+_ESTIMATORS = {"walsh": _walsh, "groups": _groups}
+
+
+def _correlator(design: Design, fabric: Fabric, set_up: Terms) -> dict[str, Terms]:
+    f, receiver, symbols = design.formats, design.receiver, design.symbols_a_beat
+    gains, weights = receiver.users * receiver.antennas, receiver.streams * receiver.antennas
+    matched, operand = f.matched.width, max(f.sample.width, f.gain.width)
+    scaler = joined(
+        {"shifter bits": (f.gain.width + f.reciprocal.width + matched) * log2(f.noise.width)},
+        {"shifter bits": 4 * 2 * f.gain.width * (receiver.bits_per_symbol - 1)},  # for 1/√2
+        times(2, fabric.product(f.gain.width, f.reciprocal.width)),
+    )
+    product: Terms = {"logic product bits": matched * operand}
+    if design.hardware.filter_dsps:
+        product = fabric.product(matched, operand)
+    filters = joined(
+        {"filter bits": symbols * weights * (matched + operand), "gain bits": weights * matched},
+        times(2 * symbols * weights, product),
+        set_up,
+    )
+    inverse = _reciprocal(design, fabric, f.noise.width)
+    if design.source.moves:
+        columns: Terms = {"gain bits": column_layout(design).size}
+        return {"front_end": joined(filters, columns, inverse, times(receiver.antennas, scaler))}
+    held: Terms = {"gain bits": 2 * gains * (f.gain.width + matched)}
+    weigher = joined(held, inverse, times(min(symbols, gains), scaler))
+    return {"weigher": weigher, "front_end": filters}
 
 
 def detector_terms(design: Design, fabric: Fabric) -> dict[str, Terms]:
     """All that lies between the samples and the LLRs, without the receiver's stores."""
-    f, receiver, symbols = design.formats, design.receiver, design.hardware.symbols
-    detector, gains = _DETECTORS[receiver.detector], receiver.users * receiver.antennas
-    matched, operand = f.matched.width, max(f.sample.width, f.gain.width)
-    scaler = joined(
-        {"shifter bits": (f.gain.width + f.reciprocal.width + matched) * log2(f.noise.width)},
-        times(2, fabric.product(f.gain.width, f.reciprocal.width)),
-    )
-    position = joined(detector.position(design, fabric), _smoothing(design, fabric))
-    product: Terms = {"logic product bits": matched * operand}
-    if design.hardware.filter_dsps:
-        product = fabric.product(matched, operand)
+    receiver, estimator = design.receiver, _ESTIMATORS.get(design.source.name)
+    detector = _DETECTORS[receiver.detector] if receiver.users > 1 else _ALONE
+    symbol = joined(detector.symbol(design, fabric), _smoothing(design, fabric))
     return {
-        "weigher": joined(
-            {"gain bits": 2 * gains * (f.gain.width + matched)},
-            _reciprocal(design, fabric, f.noise.width),
-            times(min(symbols, gains), scaler),
-        ),
-        "front_end": joined(
-            {"filter bits": symbols * gains * (matched + operand), "gain bits": gains * matched},
-            times(2 * symbols * gains, product),
-            detector.set_up(design, fabric),
-        ),
-        receiver.detector: times(symbols, position),
-        **({"estimator": _estimator(design, fabric)} if receiver.pilots else {}),
+        **_correlator(design, fabric, detector.set_up(design, fabric)),
+        receiver.detector: times(design.abreast, symbol),
+        **({"estimator": estimator(design, fabric)} if estimator else {}),
     }

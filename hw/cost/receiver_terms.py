@@ -2,8 +2,7 @@
 
 from nomajd.hw.cost.decoder_terms import decoder_terms
 from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
-from nomajd.hw.detector.datapaths import constants_layout
-from nomajd.hw.detector.estimator import findings_layout
+from nomajd.hw.front_end.layouts import coefficients_layout, estimates_layout, matched_layout
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.receiver.seats import seat_memory
 from nomajd.model.design import Design
@@ -27,15 +26,19 @@ class _Receiver:
 
     def detection(self) -> Terms:
         f, users, sources = self._f, self._users, self._decoders * self.served
-        constants = constants_layout(self._design).size
+        design, constants = self._design, coefficients_layout(self._design).size
         word = users * (f.matched.width + 2 * f.llr.width) + (users + sources) * f.posterior.width
         beat = self._shapes.beat.size
         return joined(
-            {"word bits": self._symbols * word, "constant bits": constants, "beat bits": beat},
+            {
+                "word bits": self._symbols * self._shapes.step_beats * word,
+                "constant bits": constants,
+                "beat bits": beat,
+            },
             # The DSC is long, and each beat's ticket waits beside it.
             {"smoothed beat bits": beat * (self._design.receiver.dsc != "never")},
-            self._beat_store(users * f.matched.width),
-            self._seat_store(constants),
+            self._seat_store(matched_layout(design).size, design.steps),
+            self._seat_store(constants, design.steps if design.source.moves else 1),
             times(users, self._beat_store(f.llr.width)),
             times(users, self._seat_store(self._decoders + f.confidence.width)),
             times(sources, self._beat_store(f.posterior.width)),
@@ -75,7 +78,7 @@ class _Receiver:
         )
 
     def report(self) -> Terms:
-        findings, has_pilots = findings_layout(self._design, 0).size, self._shapes.has_pilots
+        findings, has_pilots = estimates_layout(self._design).size, self._shapes.has_pilots
         return joined(
             {"n": self._n, "status bits": self._users * self._result + 10},
             {"finding bits": has_pilots * findings},

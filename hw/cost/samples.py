@@ -63,6 +63,10 @@ _SMALL = (
     f"tiny receiver users=1 frames=8 symbols=4 pilots=32 {_PLAIN} decoders=2",
     f"tiny receiver users=5 shortcut=true pilots=16 {_PLAIN} decoders=1 max_iterations=40",
     f"tiny receiver code=ebch_16_11 users=3 {_PLAIN} dsc=always switch=true adaptive=true",
+    "tiny maxlog users=3 algorithm=maxlog modulation=qpsk gains=symbol matched=s14/2 llr=s5/1",
+    f"tiny maxlog users=6 detector_clocks=8 gains=symbol antennas=2 {_PLAIN}",
+    "tiny receiver pilot_groups=5 algorithm=maxlog decoders=1 lanes=1 order=1 llr=s4/0",
+    f"tiny receiver users=1 pilot_groups=4 antennas=2 modulation=qpsk frames=4 {_PLAIN}",
     "tiny receiver users=1 frames=3 pilots=8 antennas=4 lanes=1 order=1 sample=s16/15",
 )
 _LARGE = {

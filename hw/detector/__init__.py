@@ -1,1 +1,1 @@
-"""The front end, the two detectors and their combiners."""
+"""The detectors, and the combiners round them."""

@@ -1,6 +1,6 @@
 """One pass of detection: decoding combiner, PIC or max-log, and DSC."""
 
-from amaranth import Module, Mux
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
@@ -13,23 +13,18 @@ from nomajd.hw.detector.combiners import (
     smooth,
     weigh,
 )
+from nomajd.hw.detector.datapath import Symbol
 from nomajd.hw.detector.datapaths import constants_layout, datapath
-from nomajd.hw.detector.front_end import FILTER_LATENCY, antenna_clocks
 from nomajd.hw.lib.arithmetic import shape_of
-from nomajd.hw.lib.pipeline import Pipeline, Timed, register, wire
+from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register, wire
 from nomajd.model.design import Design
 from nomajd.model.design.detectors import DETECTORS
 from nomajd.model.fixed.detector_state import detector_constants
 
 
 def matched_delay(design: Design) -> int:
-    """Clocks from a position's other inputs until its Z is due: when a weighed prior is ready."""
+    """Clocks from a symbol's other inputs until its Z is due: when a weighed prior is ready."""
     return 2 + design.receiver.combiner
-
-
-def head_start(design: Design) -> int:
-    """Clocks that those inputs may wait after the sample was taken, beyond one register."""
-    return FILTER_LATENCY + antenna_clocks(design) - 1 - matched_delay(design)
 
 
 def detector_latency(design: Design) -> int:
@@ -37,60 +32,79 @@ def detector_latency(design: Design) -> int:
     takes_soft_symbols = DETECTORS[settings.detector].takes_soft_symbols
     inputs = COMBINER_LATENCY if takes_soft_symbols else matched_delay(design)
     smoothing = DSC_LATENCY * (settings.dsc != "never")
-    return inputs + datapath(design).latency(detector_constants(design)) + smoothing
+    return inputs + datapath(design).latency(design) + smoothing
+
+
+def is_rested(m: Module, starts: Value, clocks: int) -> Value:
+    """High unless `starts` was within the last `clocks` − 1."""
+    rested, left = Signal(init=1), Signal(range(clocks))
+    if clocks > 1:
+        m.d.sync += left.eq(Mux(starts, clocks - 2, left - ~rested))
+        m.d.sync += rested.eq(~starts & (rested | (left == 0)))
+    return rested
 
 
 class Detector(wiring.Component):
-    """Takes one position of all users a clock, and never stalls. All detectors look alike here.
+    """Takes one symbol of all users, and never stalls. All detectors look alike here.
 
-    It keeps nothing from one clock to the next, so positions of any frames may follow each other.
+    It keeps nothing from one symbol to the next, so those of any frames may follow each other.
+    User u's bit b of the symbol is stream u·bits_per_symbol + b.
 
     Ports:
+        starts: the inputs count. It may be high once in `design.detector_clocks`.
         decoded, confidence: whether the decoders' output counts, and each user's weight for it.
         smooth: run the DSC.
-        previous, posterior: each user's LLR from the last pass, and from its decoder.
+        previous, posterior: each stream's LLR from the last pass, and from its decoder.
         matched, constants: from the front end, `matched_delay` clocks after the inputs above.
         llr: `detector_latency` clocks after the inputs.
     """
 
     def __init__(self, design: Design) -> None:
-        self._design, formats, users = design, design.formats, design.receiver.users
+        self._design, formats, streams = design, design.formats, design.receiver.streams
         super().__init__(
             {
+                "starts": In(1),
                 "decoded": In(1),
-                "confidence": In(ArrayLayout(shape_of(formats.confidence), users)),
+                "confidence": In(ArrayLayout(shape_of(formats.confidence), design.receiver.users)),
                 "smooth": In(1),
-                "previous": In(ArrayLayout(shape_of(formats.llr), users)),
-                "posterior": In(ArrayLayout(shape_of(formats.posterior), users)),
-                "matched": In(ArrayLayout(shape_of(formats.matched), users)),
+                "previous": In(ArrayLayout(shape_of(formats.llr), streams)),
+                "posterior": In(ArrayLayout(shape_of(formats.posterior), streams)),
+                "matched": In(ArrayLayout(shape_of(formats.matched), streams)),
                 "constants": In(constants_layout(design)),
-                "llr": Out(ArrayLayout(shape_of(formats.llr), users)),
+                "llr": Out(ArrayLayout(shape_of(formats.llr), streams)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, c = Module(), detector_constants(self._design)
-        pipe, one = Pipeline(m), 1 << c.confidence_fraction
-
-        due = matched_delay(self._design)
-        previous, matched, priors = [], [], []
-        for u in range(c.users):
-            weight = Mux(self.decoded, self.confidence[u] if c.combines else one, 0)
-            weight = Timed(register(m, f"weight{u}", weight, range(one + 1)), 1)
-            previous.append(Timed(wire(m, f"previous{u}", self.previous[u])))
-            matched.append(Timed(wire(m, f"matched{u}", self.matched[u]), due))
-            feedback = fed_back(pipe, f"feedback{u}", c, previous[u], Timed(self.posterior[u]))
-            if c.takes_soft_symbols:
-                priors.append(combine(pipe, f"soft{u}", c, previous[u], feedback, weight))
-            else:
-                priors.append(weigh(pipe, f"prior{u}", c, feedback, weight))
-        constants = {
-            name: Timed(wire(m, name, self.constants[name]), due)
-            for name, _ in self.constants.shape()
-        }
+        m, design, c = Module(), self._design, detector_constants(self._design)
+        pipe, due = Pipeline(m), matched_delay(design)
+        previous = [Timed(wire(m, f"previous{s}", llr)) for s, llr in enumerate(self.previous)]
+        symbol = Symbol(
+            starts=Timed(delay(m, "starts", self.starts, due * (design.detector_clocks > 1)), due),
+            matched=[Timed(wire(m, f"matched{s}", z), due) for s, z in enumerate(self.matched)],
+            priors=self._priors(pipe, previous),
+            constants={
+                name: Timed(wire(m, name, self.constants[name]), due)
+                for name, _ in self.constants.shape()
+            },
+        )
         smooths = Timed(self.smooth)
-        for u, llr in enumerate(datapath(self._design).detect(pipe, c, matched, priors, constants)):
-            if self._design.receiver.dsc != "never":
-                llr = smooth(pipe, f"dsc{u}", c, previous[u], llr, smooths)
-            m.d.comb += self.llr[u].eq(pipe.at(llr, detector_latency(self._design)))
+        for s, llr in enumerate(datapath(design).detect(pipe, design, symbol)):
+            if design.receiver.dsc != "never":
+                llr = smooth(pipe, f"dsc{s}", c, previous[s], llr, smooths)
+            m.d.comb += self.llr[s].eq(pipe.at(llr, detector_latency(design)))
         return m
+
+    def _priors(self, pipe: Pipeline, previous: list[Timed]) -> list[Timed]:
+        c, priors = detector_constants(self._design), []
+        one = 1 << c.confidence_fraction
+        for u, confidence in enumerate(self.confidence):
+            weight = Mux(self.decoded, confidence if c.combines else one, 0)
+            weight = Timed(register(pipe.m, f"weight{u}", weight, range(one + 1)), 1)
+            for s in range(u * c.bits_per_symbol, (u + 1) * c.bits_per_symbol):
+                feedback = fed_back(pipe, f"feedback{s}", c, previous[s], Timed(self.posterior[s]))
+                if c.takes_soft_symbols:
+                    priors.append(combine(pipe, f"soft{s}", c, previous[s], feedback, weight))
+                else:
+                    priors.append(weigh(pipe, f"prior{s}", c, feedback, weight))
+        return priors

@@ -1,12 +1,11 @@
 """The parallel interference canceller."""
 
 import operator
-from collections.abc import Mapping
 
-from amaranth import Module, Mux, Shape, Signal, Value, unsigned
+from amaranth import Module, Mux, Shape, Signal, Value
 from amaranth.lib.data import View
 
-from nomajd.hw.detector.datapath import Datapath
+from nomajd.hw.detector.datapath import Datapath, Symbol, are_coupled, coupling
 from nomajd.hw.lib.arithmetic import (
     NARROW_LATENCY,
     RECIPROCAL_LATENCY,
@@ -21,47 +20,51 @@ from nomajd.hw.lib.arithmetic import (
 )
 from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register
 from nomajd.model.design import Design
-from nomajd.model.fixed.detector_state import DetectorConstants
+from nomajd.model.fixed.detector_state import DetectorConstants, detector_constants
 
 _VARIANCE_LATENCY = 2 + RECIPROCAL_LATENCY + 3 + 1 + NARROW_LATENCY
 
 
-def pic_latency(c: DetectorConstants) -> int:
+def _others(c: DetectorConstants, s: int) -> list[int]:
+    return [t for t in range(c.streams) if are_coupled(c, s, t)]
+
+
+def pic_latency(design: Design) -> int:
     """From the soft symbols to the LLRs."""
-    if c.users == 1:
-        return 1 + NARROW_LATENCY
-    return 4 + (c.users - 2).bit_length() + RECIPROCAL_LATENCY + 2 + NARROW_LATENCY
+    others = len(_others(detector_constants(design), 0))
+    return 4 + (others - 1).bit_length() + RECIPROCAL_LATENCY + 2 + NARROW_LATENCY
 
 
-def _pairs(users: int) -> list[tuple[int, int]]:
-    return [(u, v) for u in range(users) for v in range(users) if u != v]
+def _pairs(c: DetectorConstants) -> list[tuple[int, int]]:
+    return [(s, t) for s in range(c.streams) for t in _others(c, s)]
 
 
-def _setup_clocks(users: int) -> int:
-    return len(_pairs(users)) + _VARIANCE_LATENCY if users > 1 else 0
+def _setup_clocks(c: DetectorConstants) -> int:
+    return len(_pairs(c)) + _VARIANCE_LATENCY
 
 
 def _constants(design: Design) -> dict[str, Shape]:
     shapes = {"coupling": design.formats.matched, "variance": design.formats.variance}
-    pairs = _pairs(design.receiver.users)
-    constants = {
-        f"{name}{u}_{v}": shape_of(form) for name, form in shapes.items() for u, v in pairs
-    }
-    return constants or {"unused": unsigned(1)}
+    pairs = _pairs(detector_constants(design))
+    return {f"{name}{u}_{v}": shape_of(form) for name, form in shapes.items() for u, v in pairs}
 
 
-def _set_up(m: Module, c: DetectorConstants, coupling: View, start: Value) -> dict[str, Value]:
-    """C_uv² / (2·C_uu) for each u ≠ v, one pair a clock through one datapath."""
-    pairs = _pairs(c.users)
-    if not pairs:
-        return {}
+def _set_up(m: Module, c: DetectorConstants, probed: View, start: Value) -> dict[str, Value]:
+    """C_uv² / (2·C_uu) for each pair of coupled streams, one a clock through one datapath."""
+
+    def between(s: int, t: int) -> Value:
+        user, stream, sign = coupling(c, s, t)
+        word = probed[user][stream]
+        return word if sign > 0 else (-word)[:-1].as_signed()
+
+    pairs = _pairs(c)
     pipe, bits = Pipeline(m), c.reciprocal_bits
     pair, running = Signal(range(len(pairs))), Signal()
     m.d.sync += pair.eq(Mux(start, 0, pair + 1))
     m.d.sync += running.eq(start | running & (pair != len(pairs) - 1))
 
-    own = Timed(register(m, "own", select(pair, [coupling[u][u] for u, _ in pairs])), 1)
-    cross = Timed(register(m, "cross", select(pair, [coupling[u][v] for u, v in pairs])), 1)
+    own = Timed(register(m, "own", select(pair, [between(u, u) for u, _ in pairs])), 1)
+    cross = Timed(register(m, "cross", select(pair, [between(u, v) for u, v in pairs])), 1)
     power = pipe.stage("power", lambda x: Mux(x[-1] | (x == 0), 1, x[:-1]), own)
     mantissa, exponent = reciprocal(pipe, "power", power, c.reciprocals, bits)
     product = pipe.stage("ratio_exact", operator.mul, cross, mantissa)
@@ -77,20 +80,12 @@ def _set_up(m: Module, c: DetectorConstants, coupling: View, start: Value) -> di
     for index, key in enumerate(held):
         with m.If(writes & (arrived == index)):
             m.d.sync += held[key].eq(value)
-    return held | {f"coupling{u}_{v}": coupling[u][v] for u, v in pairs}
+    return held | {f"coupling{u}_{v}": between(u, v) for u, v in pairs}
 
 
-def cancel(
-    pipe: Pipeline,
-    c: DetectorConstants,
-    matched: list[Timed],
-    soft: list[Timed],
-    constants: Mapping[str, Timed],
-) -> list[Timed]:
-    """Eq. (10) for every user."""
-    if c.users == 1:
-        alone = pipe.stage("alone", lambda z, _: z, matched[0], soft[0])
-        return [narrow(pipe, "llr0", alone, c.matched_llr_shift, c.llr_limit)]
+def cancel(pipe: Pipeline, design: Design, symbol: Symbol) -> list[Timed]:
+    """Eq. (10) for every stream."""
+    c, (_, matched, soft, constants) = detector_constants(design), symbol
     fraction, bits = c.soft_fraction, c.reciprocal_bits
     doubts = []
     for v, mean in enumerate(soft):
@@ -105,8 +100,8 @@ def cancel(
         return pipe.stage(f"by_{name}{u}_{v}", operator.mul, factor, constants[f"{name}{u}_{v}"])
 
     llrs = []
-    for u in range(c.users):
-        others = [v for v in range(c.users) if v != u]
+    for u in range(c.streams):
+        others = _others(c, u)
         means = [times("coupling", u, v, soft[v]) for v in others]
         residue = pipe.stage(
             f"residue{u}",
@@ -131,7 +126,7 @@ def cancel(
 
 
 def _denominator_range(c: DetectorConstants) -> range:
-    spread = (c.users - 1) * c.variance_limit << c.soft_fraction
+    spread = len(_others(c, 0)) * c.variance_limit << c.soft_fraction
     return range(int(spread * 2.0**-c.denominator_shift) + (1 << c.reciprocal_bits) + 1)
 
 

@@ -1,12 +1,13 @@
 """A top's four streams, and the fields that several tops have."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from nomajd.hw.interface.streams import Field, Stream
 from nomajd.model.design import Design
 from nomajd.model.design.formats import Format
+from nomajd.model.fixed.channel import CARRIER_OFFSET
 from nomajd.model.outcomes import Framing, Outcome, Saturation
 
 ID_WIDTH = 16
@@ -69,7 +70,7 @@ def by_position(design: Design, name: str, *fields: Field) -> Stream:
     return Stream(name, fields, design.code.n, design.hardware.symbols)
 
 
-def channel_fields(design: Design) -> tuple[Field, ...]:
+def _channel_fields(design: Design) -> tuple[Field, ...]:
     formats, antennas = design.formats, design.receiver.antennas
     count, where = antennas * design.receiver.users, ", antenna after antenna" * (antennas > 1)
     return (
@@ -79,13 +80,32 @@ def channel_fields(design: Design) -> tuple[Field, ...]:
     )
 
 
-def sample_fields(design: Design) -> tuple[Field, ...]:
+def told_fields(design: Design) -> tuple[Field, ...]:
+    """What ctrl says of the channel."""
+    noise, *gains = _channel_fields(design)
+    return () if design.source.estimates else (noise, *gains * (not design.source.moves))
+
+
+def estimate_fields(design: Design) -> tuple[Field, ...]:
+    """What the status says of the channel."""
+    meaning, users = "carrier offset of each user, in cycles a symbol", design.receiver.users
+    offsets = [number("carrier_offset", CARRIER_OFFSET, meaning, users)]
+    fields = (*_channel_fields(design), *offsets * design.source.follows_carriers)
+    return tuple(
+        replace(f, meaning=f"estimated {f.meaning}") for f in fields if design.source.estimates
+    )
+
+
+def samples_stream(design: Design, *more: Field) -> Stream:
+    """The receiver's din. It has the gains, if they come with each symbol."""
     sample, antennas = design.formats.sample, design.receiver.antennas
     whose = "each antenna's" if antennas > 1 else "the"
-    return (
+    fields = (
         number("re", sample, f"real part of {whose} sample", antennas),
         number("im", sample, f"imaginary part of {whose} sample", antennas),
+        *_channel_fields(design)[1:] * design.is_told_each_symbol,
     )
+    return Stream("din", (*fields, *more), design.frame_length, design.symbols_a_beat)
 
 
 def confidence_field(design: Design) -> Field:

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from nomajd.hw.interface.ports import ID_WIDTH
 from nomajd.hw.interface.streams import Words
 from nomajd.model.design import Design
-from nomajd.model.fixed.estimator import Estimates
+from nomajd.model.fixed.channel import ChannelWords, Estimates, blank_channel
 from nomajd.model.fixed.quantiser import quantise_llrs, quantise_signals, receiver_results
-from nomajd.model.fixed.receiver import ChannelWords, ReceiverWords
+from nomajd.model.fixed.receiver import ReceiverWords
 from nomajd.model.frames import Frames, LlrFrames, Results
 
 
@@ -41,25 +41,40 @@ def to_request(design: Design, frames: Frames) -> Request:
         return Request(ctrl, {"llr": quantise_llrs(design.formats, frames.llr)[..., None]})
     samples, gains, noise = quantise_signals(design, frames)
     ctrl["iteration_limit"] = one_beat(np.zeros_like(noise))
-    if not design.receiver.pilots:
-        ctrl |= channel_beat(gains, noise)
-    re, im = np.split(samples.transpose(0, 2, 1), 2, axis=2)
-    return Request(ctrl, {"re": re, "im": im})
+    din = _parts(samples.transpose(0, 2, 1), "re", "im")
+    if not design.source.estimates:
+        ctrl["noise_var"] = one_beat(noise)
+        (din if design.source.moves else ctrl).update(_parts(gains, "gain_re", "gain_im"))
+    return Request(ctrl, din)
 
 
-def channel_beat(gains: NDArray, noise: NDArray) -> Words:
-    """frames × rows × users, and frames, as the fields of ctrl or of status."""
-    re, im = (part.reshape(len(noise), -1) for part in np.split(gains, 2, axis=1))
-    return {"noise_var": one_beat(noise), "gain_re": one_beat(re), "gain_im": one_beat(im)}
+def _parts(words: NDArray, *names: str) -> Words:
+    """frames × beats × rows [× users] as a real and an imaginary field."""
+    halves = np.split(words.reshape(*words.shape[:2], -1), 2, axis=2)
+    return dict(zip(names, halves, strict=True))
 
 
-def _channel_of(design: Design, words: Words) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The reverse, or zeros if the stream has no such fields."""
-    shape = (len(words["id"]), 2 * design.receiver.antennas, design.receiver.users)
-    if "noise_var" not in words:
-        return np.zeros(shape, np.int64), np.zeros(shape[0], np.int64)
+def _gains_of(design: Design, words: Words) -> NDArray[np.int64]:
+    """The reverse, for the gains."""
     gains = np.concatenate([words["gain_re"], words["gain_im"]], axis=2, dtype=np.int64)
-    return gains.reshape(shape), words["noise_var"][:, 0, 0].astype(np.int64, order="C")
+    return np.ascontiguousarray(gains.reshape(*gains.shape[:2], -1, design.receiver.users))
+
+
+def estimate_words(design: Design, found: Estimates) -> Words:
+    """The status fields of a design with pilots."""
+    words = {"active": one_beat(found.active), "noise_var": one_beat(found.noise)}
+    if design.source.follows_carriers:
+        words["carrier_offset"] = one_beat(found.carrier_offset)
+    return words | _parts(found.gains[:, None], "gain_re", "gain_im")
+
+
+def _estimates_of(design: Design, status: Words) -> Estimates:
+    found = Estimates.blank(design, len(status["id"]))
+    if not design.source.estimates:
+        return found
+    offsets = status["carrier_offset"][:, 0] if "carrier_offset" in status else found.carrier_offset
+    gains, noise = _gains_of(design, status)[:, 0], status["noise_var"][:, 0, 0]
+    return Estimates(gains, noise, status["active"][:, 0], offsets)
 
 
 def to_results(design: Design, frames: Frames, response: Response) -> Results:
@@ -84,11 +99,17 @@ def to_results(design: Design, frames: Frames, response: Response) -> Results:
         saturation=status["saturation"][:, 0],
         iterations=status["iterations"][:, 0],
         accepted=status.get("accepted", nobody),
-        estimates=Estimates(*_channel_of(design, response.status), status.get("active", nobody)),
+        estimates=_estimates_of(design, response.status),
     )
     return replace(receiver_results(design, words, frames), bits=dout["message"])
 
 
 def channel_words(design: Design, request: Request) -> ChannelWords:
     rows = np.concatenate([request.din["re"], request.din["im"]], axis=2).transpose(0, 2, 1)
-    return ChannelWords(rows.astype(np.int64, order="C"), *_channel_of(design, request.ctrl))
+    samples = rows.astype(np.int64, order="C")
+    if design.source.estimates:
+        return blank_channel(design, samples, 0)
+    gains = _gains_of(design, request.din if design.source.moves else request.ctrl)
+    return ChannelWords(
+        samples, gains, request.ctrl["noise_var"][:, 0, 0].astype(np.int64, order="C")
+    )

@@ -106,6 +106,45 @@ def total(pipe: Pipeline, name: str, terms: Sequence[Timed]) -> Timed:
     return pipe.tree(name, operator.add, terms)
 
 
+def _signed_digits(factor: int) -> list[int]:
+    """The fewest signed powers of two that add up to a positive factor, largest first."""
+    if factor.bit_count() <= 2:
+        return [1 << bit for bit in reversed(range(factor.bit_length())) if factor >> bit & 1]
+    lowest = factor & -factor
+    digit = -lowest if factor & 2 * lowest else lowest
+    return [*_signed_digits(factor - digit), digit]
+
+
+def signed_total(
+    pipe: Pipeline, name: str, terms: Sequence[tuple[Timed, int]]
+) -> tuple[Timed, int]:
+    """The sum of words with signs of ±1, as a word and its sign, which is that of the first."""
+    if len(terms) == 1:
+        return terms[0]
+    half = (len(terms) + 1) // 2
+    (a, sign), (b, other) = (
+        signed_total(pipe, name, part) for part in (terms[:half], terms[half:])
+    )
+    return pipe.stage(name, operator.add if sign == other else operator.sub, a, b), sign
+
+
+def times_latency(factor: int, *, rounds: bool = False) -> int:
+    return (len(_signed_digits(factor)) + rounds - 1).bit_length()
+
+
+def times(pipe: Pipeline, name: str, word: Timed, factor: int, offset: int = 0) -> Timed:
+    """word·factor + offset for a positive constant, from adders."""
+    terms = [
+        (Timed(word.value.shift_left(abs(digit).bit_length() - 1), word.time), digit // abs(digit))
+        for digit in _signed_digits(factor)
+    ]
+    result = signed_total(
+        pipe, name, terms + [(Timed(Const(offset), word.time), 1)] * bool(offset)
+    )[0]
+    value = result.value if word.value.shape().signed else result.value.as_unsigned()
+    return Timed(value, result.time)
+
+
 def narrow(pipe: Pipeline, name: str, word: Timed, shift: int, limit: int) -> Timed:
     """Round, then saturate."""
     rounded = pipe.stage(f"{name}_rounded", lambda x: rescale(x, shift), word)

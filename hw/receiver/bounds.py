@@ -2,9 +2,7 @@
 
 from nomajd.hw.decoder.core import decoder_bounds
 from nomajd.hw.decoder.eliminator import eliminator_latency
-from nomajd.hw.detector.core import head_start
-from nomajd.hw.detector.estimator import estimator_clocks
-from nomajd.hw.detector.front_end import setup_clocks
+from nomajd.hw.front_end.core import front_end_timing, head_start
 from nomajd.hw.interface.shell import PORT_CLOCKS
 from nomajd.hw.interface.timing import Bounds
 from nomajd.hw.receiver.collector import COLLECTOR_LATENCY
@@ -30,18 +28,19 @@ def receiver_bounds(design: Design) -> Bounds:
     quiet = shapes.fewest_quiet_passes
     decoding, detection = plan.max_passes - quiet, detection_latency(design)
 
-    quiet_pass = max(pass_clocks(shapes), opening_beat(shapes) + detection + _ROUND_TRIP)
-    screening = (beats + COLLECTOR_LATENCY) * shapes.has_shortcut
+    opening, front_end = shapes.clocks_until(opening_beat(shapes)), front_end_timing(design)
+    quiet_pass = max(pass_clocks(shapes), opening + detection + _ROUND_TRIP)
+    # A job's LLRs may have to follow some pass's, at the detector's pace.
+    gaps = shapes.clocks_until(beats - 1) + 1 - beats
+    screening = (beats + gaps + COLLECTOR_LATENCY) * shapes.has_shortcut
     dispatch = DISPATCH_LATENCY + FEED_LATENCY + 2 * users
     # The verdict comes with the codeword, eight positions a clock, and not after the soft output.
-    first_job = decoder.latency + shapes.relays - beats + -(-shapes.n // 8) + shapes.decoders
-    next_job = max(decoder.interval + shapes.relays, beats + _REOPENING)
-    ends = setup_clocks(design) + head_start(design) + REPORT_LATENCY + users + PORT_CLOCKS
+    first_job = decoder.latency + shapes.relays - beats + -(-shapes.n // 8) + shapes.decoders + gaps
+    next_job = max(decoder.interval + shapes.relays, beats + gaps + _REOPENING)
+    ends = front_end.first_pass + head_start(design) + REPORT_LATENCY + users + PORT_CLOCKS
     ends += max(0, CROSSING_CLOCKS + 1 - users)  # the status crosses while the codewords leave
-    if shapes.has_pilots:
-        ends += design.receiver.pilots // shapes.symbols + estimator_clocks(design) + 1
     # A frame waits for the seat of one ahead of it, and with pilots for that of the next too.
-    waits = 2 + shapes.has_pilots
+    waits = 2 + front_end.frames
 
     def frame(jobs_in_turn: int) -> int:
         jobs = first_job + (jobs_in_turn - 1) * next_job
@@ -61,5 +60,5 @@ def receiver_bounds(design: Design) -> Bounds:
     )
     decoders = -(-decoding * users * (busy + _REOPENING) // shapes.decoders)
     work = ends + beats + plan.max_passes * (pass_clocks(shapes) + users) + decoders
-    full = (2 * shapes.seats + shapes.has_pilots) * work + waits * chain
+    full = (2 * shapes.seats + front_end.frames) * work + waits * chain
     return Bounds(alone, full, work + -(-chain // shapes.seats), shapes.seats)

@@ -3,10 +3,9 @@
 from amaranth import Module
 from amaranth.lib import wiring
 
-from nomajd.hw.detector.core import head_start
-from nomajd.hw.detector.estimator import Estimator, findings_layout
-from nomajd.hw.detector.front_end import FrontEnd
-from nomajd.hw.detector.inputs import join_channel, join_samples
+from nomajd.hw.front_end.core import add_front_end, front_end_timing, head_start
+from nomajd.hw.front_end.correlator import Correlator
+from nomajd.hw.front_end.source import Inputs
 from nomajd.hw.interface.ports import ITERATIONS_WIDTH, Ports
 from nomajd.hw.interface.shell import Core
 from nomajd.hw.lib.pipeline import delay
@@ -19,8 +18,7 @@ from nomajd.hw.receiver.pool import PooledDecoder
 from nomajd.hw.receiver.screen import Screen
 from nomajd.model.design import Design
 
-# Beside those in seats: one whose weights are being made, and one that is leaving. The estimator
-# holds one more.
+# Beside those in seats: one whose weights are being made, and one that is leaving.
 _FRAMES_AT_THE_PORTS = 2
 
 
@@ -29,15 +27,15 @@ class Receiver(Core):
 
     def __init__(self, design: Design, ports: Ports) -> None:
         self._shapes = ReceiverShapes(design)
-        super().__init__(
-            ports, design.hardware.frames + _FRAMES_AT_THE_PORTS + self._shapes.has_pilots
-        )
+        outside = _FRAMES_AT_THE_PORTS + front_end_timing(design).frames
+        super().__init__(ports, design.hardware.frames + outside)
 
     def elaborate(self, platform: object) -> Module:
         m, shapes = Module(), self._shapes
         outputs = (self.dout.payload.shape(), self.status.payload.shape())
         m.submodules.control = control = Controller(shapes, *outputs)
-        front_end = self._add_front_end(m, control)
+        inputs = Inputs(self.ctrl, self.din, self.ctrl.payload.iteration_limit[0])
+        front_end = add_front_end(m, shapes.design, inputs, ITERATIONS_WIDTH)
         m.submodules.detection = detection = Detection(shapes)
         m.submodules.screen = screen = Screen(shapes)
 
@@ -71,48 +69,22 @@ class Receiver(Core):
         return m
 
     def _tell_controller(
-        self, m: Module, front_end: FrontEnd, news: wiring.PureInterface, control: Controller
+        self, m: Module, front_end: Correlator, news: wiring.PureInterface, control: Controller
     ) -> None:
-        samples, settings, flags = front_end.samples, front_end.settings, control.notes.flags
-        limit, silent = settings, 0
-        if self._shapes.has_pilots:
-            limit, silent = settings.settings, ~settings.active
+        findings, flags = front_end.findings, control.notes.flags
         m.d.comb += [
             front_end.may_load.eq(news.may_load),
             news.load.eq(front_end.load),
-            news.iteration_limit.eq(limit),
-            news.silent.eq(silent),
+            news.iteration_limit.eq(findings.settings),
             news.primed.eq(front_end.primed),
-            news.sample.eq(samples.valid & samples.ready),
-            news.last_sample.eq(samples.payload.last),
+            news.sample.eq(front_end.takes),
+            news.last_sample.eq(front_end.takes_last),
             flags.valid.eq(delay(m, "flagged", front_end.flagged, 1, resets=True)),
             flags.payload.eq(delay(m, "flags", front_end.saturation, 1)),
         ]
-
-    def _add_front_end(self, m: Module, control: Controller) -> FrontEnd:
-        """It hears the channel from ctrl, or from an estimator."""
-        design, limit = self._shapes.design, self.ctrl.payload.iteration_limit[0]
-        if not self._shapes.has_pilots:
-            m.submodules.front_end = front_end = FrontEnd(design, ITERATIONS_WIDTH)
-            join_channel(m, self, front_end.channel)
-            join_samples(m, self, front_end.samples)
-            m.d.comb += front_end.channel.payload.settings.eq(limit)
-            return front_end
-
-        m.submodules.estimator = estimator = Estimator(design, ITERATIONS_WIDTH)
-        front_end = FrontEnd(design, findings_layout(design, ITERATIONS_WIDTH))
-        m.submodules.front_end, found = front_end, front_end.settings
-        join_samples(m, self, estimator.frames)
-        wiring.connect(m, estimator.channel, front_end.channel)
-        wiring.connect(m, estimator.samples, front_end.samples)
-        m.d.comb += [
-            estimator.settings.valid.eq(self.ctrl.valid),
-            estimator.settings.payload.eq(limit),
-            self.ctrl.ready.eq(estimator.settings.ready),
-            control.notes.findings.valid.eq(front_end.load),
-            *(
-                control.notes.findings.payload[name].eq(found[name])
-                for name in ("gains", "noise", "clipped")
-            ),
-        ]
-        return front_end
+        if self._shapes.has_pilots:
+            m.d.comb += [
+                news.silent.eq(~findings.active),
+                control.notes.findings.valid.eq(front_end.load),
+                control.notes.findings.payload.eq(findings.estimates),
+            ]

@@ -1,13 +1,12 @@
 """The detector, among the stores that feed it."""
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.data import ArrayLayout, StructLayout, View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.detector.core import Detector, detector_latency, matched_delay
-from nomajd.hw.detector.datapaths import constants_layout
-from nomajd.hw.detector.layouts import matched_layout
+from nomajd.hw.front_end.layouts import coefficients_layout, matched_layout
 from nomajd.hw.lib.arithmetic import select_hot
 from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
@@ -18,12 +17,19 @@ _RAM_LATENCY = 2
 _READ_LATENCY = _RAM_LATENCY + 1
 
 
+def _step_time(shapes: ReceiverShapes) -> int:
+    """From the first beat of a step until the detectors have all of it."""
+    return _READ_LATENCY + shapes.step_beats - 1
+
+
 def detection_latency(design: Design) -> int:
-    return _READ_LATENCY + detector_latency(design)
+    return _step_time(ReceiverShapes(design)) + detector_latency(design)
 
 
 class Detection(wiring.Component):
-    """Runs the beats of any frames' passes through a detector for each position of a beat.
+    """Runs the beats of any frames' passes through a detector for each symbol of a step.
+
+    This is where a user's positions become streams, and the streams positions again.
 
     Each decoder writes its soft output into stores of its own, so that none waits for another.
     A table says which of them has a user's latest.
@@ -43,7 +49,7 @@ class Detection(wiring.Component):
             {
                 "matched": In(strobed(matched_layout(shapes.design))),
                 "matched_last": In(1),
-                "constants": In(strobed(constants_layout(shapes.design))),
+                "constants": In(strobed(coefficients_layout(shapes.design))),
                 "soft": In(strobed(shapes.soft)).array(shapes.decoders),
                 "record": In(strobed(shapes.record)),
                 "beat": In(strobed(shapes.beat)),
@@ -62,44 +68,74 @@ class Detection(wiring.Component):
         m.d.comb += self.detected.valid.eq(delay(m, "valid", self.beat.valid, latency, resets=True))
         m.d.comb += [out[name].eq(beat_at(latency)[name]) for name in shapes.beat.members]
 
-        matched, constants = self._recall(
-            m, beat_at(_READ_LATENCY + matched_delay(shapes.design) - _RAM_LATENCY)
-        )
-        ticket = beat_at(_READ_LATENCY).ticket
+        time = _step_time(shapes)
+        step = beat_at(time + matched_delay(shapes.design) - _RAM_LATENCY)
+        matched = self._recall(m, "matched", self.matched, step, is_by_step=True)
+        constants = self._recall(m, "constants", self.constants, step, shapes.design.source.moves)
+        ticket = beat_at(time).ticket
         smooths = Mux(ticket.decodes, plan.smooths_decoding, plan.smooths_quiet) & ~ticket.is_first
-        detectors = [Detector(shapes.design) for _ in range(shapes.symbols)]
-        for lane, detector in enumerate(detectors):
-            m.submodules[f"detector{lane}"] = detector
+        is_first_beat = ~self.beat.payload.position[: shapes.step_beats - 1].any()
+        starts = delay(m, "starts", self.beat.valid & is_first_beat, time)
+        detectors = [Detector(shapes.design) for _ in range(shapes.design.abreast)]
+        for symbol, detector in enumerate(detectors):
+            m.submodules[f"detector{symbol}"] = detector
             m.d.comb += [
+                detector.starts.eq(starts),
                 detector.decoded.eq(ticket.decoded),
                 detector.smooth.eq(smooths),
-                detector.matched.eq(matched[lane]),
-                detector.constants.eq(constants),
-                *(out.llr[u][lane].eq(llr) for u, llr in enumerate(detector.llr)),
+                detector.matched.eq(matched[symbol]),
+                detector.constants.eq(constants[symbol % len(constants)]),
             ]
         for u in range(shapes.users):
-            self._feed_back(m, u, detectors, [beat_at(time) for time in range(_READ_LATENCY)])
+            feedback = self._feed_back(m, u, [beat_at(time) for time in range(_READ_LATENCY)])
+            self._join_streams(m, u, detectors, beat_at(latency).position[0], *feedback)
         return m
 
-    def _recall(self, m: Module, beat: View) -> tuple[View, View]:
-        """The front end's words for a beat, _RAM_LATENCY clocks later."""
-        shapes, arrives = self._shapes, self.matched.valid
-        position = Signal(shapes.position)
-        with m.If(arrives):
-            m.d.sync += position.eq(Mux(self.matched_last, 0, position + 1))
-        seat = seat_pointer(m, "matched_seat", shapes, arrives & self.matched_last)
-        matched = SeatStore(m, "matched", shapes, self.matched.payload.shape(), shapes.beats)
-        matched.write(arrives, seat, self.matched.payload, position)
+    def _recall(
+        self, m: Module, name: str, port: stream.Interface, beat: View, is_by_step: bool
+    ) -> View:
+        """The front end's word for a beat, _RAM_LATENCY clocks later."""
+        shapes, depth = self._shapes, self._shapes.design.steps if is_by_step else 1
+        if not port.payload.shape().size:
+            return port.payload
+        step, is_last = Signal(range(depth)), self.matched_last if is_by_step else 1
+        with m.If(port.valid):
+            m.d.sync += step.eq(Mux(is_last, 0, step + 1))
+        store = SeatStore(m, name, shapes, port.payload.shape(), depth)
+        seat = seat_pointer(m, f"{name}_seat", shapes, port.valid & is_last)
+        store.write(port.valid, seat, port.payload, step)
+        word = store.read(beat.ticket.seat, beat.position[shapes.step_beats - 1 :])
+        return register(m, f"recalled_{name}", word)
 
-        seat = seat_pointer(m, "constants_seat", shapes, self.constants.valid)
-        constants = SeatStore(m, "constants", shapes, self.constants.payload.shape())
-        constants.write(self.constants.valid, seat, self.constants.payload)
-        return (
-            register(m, "z", matched.read(beat.ticket.seat, beat.position)),
-            register(m, "frame_constants", constants.read(beat.ticket.seat)),
-        )
+    def _join_streams(
+        self,
+        m: Module,
+        u: int,
+        detectors: list[Detector],
+        is_second: Value,
+        previous: list[Value],
+        posterior: list[Value],
+        confidence: Value,
+    ) -> None:
+        """A step's first beat waits for its second on the way in, and the other way round."""
+        shapes, out = self._shapes, self.detected.payload
+        bits, wait = shapes.design.receiver.bits_per_symbol, shapes.step_beats - 1
+        streams = [(each, u * bits + bit) for each in detectors for bit in range(bits)]
+        for position, (detector, s) in enumerate(streams):
+            beat, place = divmod(position, shapes.symbols)
+            m.d.comb += [
+                detector.previous[s].eq(delay(m, f"previous{s}", previous[place], wait - beat)),
+                detector.posterior[s].eq(delay(m, f"posterior{s}", posterior[place], wait - beat)),
+                detector.confidence[u].eq(confidence),
+            ]
+        llrs = [detector.llr[s] for detector, s in streams]
+        if wait:
+            llrs = [Mux(is_second, register(m, f"second{u}", llrs[1]), llrs[0])]
+        m.d.comb += [port.eq(llr) for port, llr in zip(out.llr[u], llrs, strict=True)]
 
-    def _feed_back(self, m: Module, u: int, detectors: list[Detector], beats: list[View]) -> None:
+    def _feed_back(
+        self, m: Module, u: int, beats: list[View]
+    ) -> tuple[list[Value], list[Value], Value]:
         """One user's last LLRs, soft output and confidence. `beats` are those of each clock."""
         shapes, out, record = self._shapes, self.detected.payload, self.record.payload
         seat, position = beats[0].ticket.seat, beats[0].position
@@ -137,11 +173,10 @@ class Detection(wiring.Component):
         confidence = delay(
             m, f"confidence{u}", Mux(decoded, latest.confidence, 0), _READ_LATENCY - 1
         )
-        for lane, detector in enumerate(detectors):
-            last = Mux(is_new, 0, previous[lane])
-            posterior = select_hot(source, [output[lane] for output in outputs])
-            m.d.comb += [
-                detector.previous[u].eq(register(m, f"last{u}_{lane}", last)),
-                detector.posterior[u].eq(register(m, f"posterior{u}_{lane}", posterior)),
-                detector.confidence[u].eq(confidence),
-            ]
+        places = range(shapes.symbols)
+        chosen = (select_hot(source, [output[place] for output in outputs]) for place in places)
+        return (
+            [register(m, f"last{u}", Mux(is_new, 0, llr)) for llr in previous],
+            [register(m, f"posterior{u}", posterior) for posterior in chosen],
+            confidence,
+        )

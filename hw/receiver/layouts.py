@@ -34,6 +34,9 @@ class ReceiverShapes:
         self.n, self.users, self.decoders = design.code.n, design.receiver.users, design.decoders
         self.seats, self.symbols = design.hardware.frames, design.hardware.symbols
         self.beats = -(-self.n // self.symbols)
+        # The detectors take a step at a time. With QPSK it may fill two beats, a clock apart.
+        self.step_beats = design.abreast * design.receiver.bits_per_symbol // self.symbols
+        self.step_clocks = max(self.step_beats, design.detector_clocks)
         # With three decoders or more, a placer puts the halves of each too far apart for one clock.
         self.relays = int(self.decoders > 2)
         self.constants = decoder_constants(design)
@@ -52,7 +55,7 @@ class ReceiverShapes:
         # The shortcut makes a job of each user that it leaves.
         self.most_jobs = self.seats * (self.users if self.has_shortcut else 1)
 
-        self.has_pilots = design.receiver.pilots > 0
+        self.has_pilots = design.source.estimates
         silent = {"silent": self.users} if self.has_pilots else {}
         self.ticket = StructLayout(
             {
@@ -113,6 +116,11 @@ class ReceiverShapes:
                 **silent,
             }
         )
+
+    def clocks_until(self, beat: int) -> int:
+        """From the first beat of a pass that waits for no sample."""
+        step, second = divmod(beat, self.step_beats)
+        return step * self.step_clocks + second
 
     def silent(self, word: View) -> Value:
         """The users of a ticket or an ending who do not send."""

@@ -6,22 +6,28 @@ from amaranth.lib.data import View
 from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
+from nomajd.hw.detector.core import is_rested
 from nomajd.hw.interface.ports import ITERATIONS_WIDTH
 from nomajd.hw.lib.pipeline import delay, register
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.seats import SeatStore, seat_pointer
 
 
+def _issuing_clocks(shapes: ReceiverShapes) -> int:
+    return shapes.clocks_until(shapes.beats - 1) + 2
+
+
 def pass_clocks(shapes: ReceiverShapes) -> int:
     """From the start of one pass to that of the next. The screen needs a clock for each user."""
-    return max(shapes.beats + 1, shapes.users * shapes.has_shortcut)
+    screening = shapes.users * shapes.has_shortcut
+    return max(_issuing_clocks(shapes), shapes.design.steps * shapes.step_clocks, screening)
 
 
 def intake_signature(shapes: ReceiverShapes) -> wiring.Signature:
     """What the front end tells the sequencer of new frames.
 
     `may_load`, `load` and `primed` are the front end's. `iteration_limit` comes with `load`, and so
-    does `silent`, which counts only with pilots. With `sample` the front end takes a beat, which
+    does `silent`, which counts only with pilots. With `sample` the front end takes a step, which
     is issued a clock later at the soonest.
     """
     return wiring.Signature(
@@ -45,7 +51,7 @@ def _count(m: Module, name: str, values: range, up: Value, down: Value) -> Signa
 
 
 class PassSequencer(wiring.Component):
-    """Gives frames their seats, and issues their passes to the detector a beat a clock.
+    """Gives frames their seats, and issues their passes to the detector step by step.
 
     Later passes go before new frames. A first pass follows its samples as they come only when no
     older frame is unfinished, so a source that pauses never holds up a frame that is already in.
@@ -54,7 +60,7 @@ class PassSequencer(wiring.Component):
         intake: new frames.
         again: the ticket of a frame's next pass.
         finished, released: pulses; some frame needs no more passes, and the oldest has left.
-        beat: from registers. Only a first pass has gaps.
+        beat: from registers. Only a first pass waits, for its samples.
     """
 
     def __init__(self, shapes: ReceiverShapes) -> None:
@@ -85,9 +91,14 @@ class PassSequencer(wiring.Component):
         with m.If(idle):
             m.d.sync += ticket.eq(Mux(again.r_rdy, again.r_data, fresh))
 
-        consumes = issues & ticket.is_first
+        steps = Signal()
+        consumes = steps & ticket.is_first
         backlog = _count(
-            m, "backlog", range(shapes.seats * shapes.beats + 2), self.intake.sample, consumes
+            m,
+            "backlog",
+            range(shapes.seats * shapes.design.steps + 2),
+            self.intake.sample,
+            consumes,
         )
         has_sample = Signal()
         m.d.sync += has_sample.eq(self.intake.sample | backlog[1:].any() | backlog[0] & ~consumes)
@@ -100,8 +111,10 @@ class PassSequencer(wiring.Component):
         with m.If(issues):
             m.d.sync += [position.eq(Mux(last, 0, position + 1)), first.eq(last)]
             m.d.sync += last.eq((position == shapes.beats - 2) | (shapes.beats == 1))
+        may_step = is_rested(m, steps, shapes.step_clocks)
         m.d.comb += [
-            issues.eq(running & (~ticket.is_first | has_sample)),
+            steps.eq(running & may_step & (~ticket.is_first | has_sample)),
+            issues.eq(steps | delay(m, "second", steps, shapes.step_beats - 1, resets=True)),
             beat.ticket.eq(ticket),
             beat.position.eq(position),
             beat.first.eq(first),
@@ -109,7 +122,8 @@ class PassSequencer(wiring.Component):
         ]
         rested = issues & last
         m.d.sync += running.eq(starts | running & ~rested)
-        rested = delay(m, "rested", rested, pass_clocks(shapes) - shapes.beats - 1, resets=True)
+        rest = max(shapes.users * shapes.has_shortcut - _issuing_clocks(shapes), 0)
+        rested = delay(m, "rested", rested, rest, resets=True)
         m.d.sync += idle.eq(idle & ~starts | rested)
         return m
 

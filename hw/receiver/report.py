@@ -5,7 +5,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.detector.estimator import findings_layout
+from nomajd.hw.front_end.layouts import estimates_layout
+from nomajd.hw.interface.ports import estimate_fields
 from nomajd.hw.lib.arithmetic import encode, one_hot
 from nomajd.hw.lib.pipeline import wire
 from nomajd.hw.lib.streams import StreamBuffer
@@ -18,7 +19,7 @@ REPORT_LATENCY = 4  # from a frame's ending to its first dout beat, at most
 
 def notes_signature(shapes: ReceiverShapes) -> wiring.Signature:
     """Frame after frame: the front end's flags, and with pilots the estimator's findings."""
-    findings = {"findings": Out(strobed(findings_layout(shapes.design, 0)))}
+    findings = {"findings": Out(strobed(estimates_layout(shapes.design)))}
     return wiring.Signature({"flags": Out(strobed(2)), **(findings if shapes.has_pilots else {})})
 
 
@@ -139,8 +140,7 @@ class Report(wiring.Component):
             found = self._recall_findings(m, seat)
             loads += [
                 beat.active.eq(~ending.silent),
-                beat.noise_var.eq(found.noise),
-                Cat(beat.gain_re, beat.gain_im).eq(found.gains),
+                Cat(beat[f.name] for f in estimate_fields(shapes.design)).eq(Value.cast(found)[1:]),
                 beat.saturation[0][0].eq(flags.peek(seat)[0] | found.clipped),
             ]
         with m.If(~status.valid):

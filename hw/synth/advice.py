@@ -5,10 +5,12 @@ from nomajd.hw.synth.flow import Synthesis
 from nomajd.hw.tops import find_top
 from nomajd.hw.tops.record import Part, Top
 from nomajd.model.design import Design
+from nomajd.model.design.settings import DETECTOR_CLOCKS
 
 
 def _remedies(design: Design, top: Top, resource: str) -> list[str]:
     hardware, logic = design.hardware, resource in ("luts", "ffs")
+    slower = design.override({"hardware.detector_clocks": DETECTOR_CLOCKS[-1]})
     remedies = {
         f"lower hardware.symbols (now {hardware.symbols})": hardware.symbols > 1,
         f"lower hardware.frames (now {hardware.frames})": (
@@ -39,8 +41,14 @@ def _remedies(design: Design, top: Top, resource: str) -> list[str]:
         f"lower receiver.antennas (now {design.receiver.antennas})": (
             top.detects and design.receiver.antennas > 1
         ),
-        "give the channel on ctrl, with receiver.pilots = 0": (
-            top.iterates and design.receiver.pilots > 0
+        f"raise hardware.detector_clocks (now {design.detector_clocks})": (
+            top.detects
+            and logic
+            and slower.detector_clocks > design.detector_clocks
+            and slower.receiver.streams > 3
+        ),
+        f"give the channel on ctrl, with receiver.{design.source.key} = 0": (
+            top.iterates and design.source.estimates
         ),
     }
     return [remedy for remedy, helps in remedies.items() if helps]

@@ -35,7 +35,7 @@ def find_top(name: str) -> Top:
 
 def design_for(design: Design, top: str) -> Design:
     """The design as a top sees it: a detector's top is that detector, told the channel."""
-    keys = find_top(top).keys
+    keys = find_top(top).keys(design)
     return design.override(keys) if keys else design
 
 

@@ -1,7 +1,5 @@
 """The whole receiver as a core."""
 
-from dataclasses import replace
-
 from numpy.random import Generator
 
 from nomajd.hw.interface.ports import (
@@ -9,16 +7,17 @@ from nomajd.hw.interface.ports import (
     SATURATION,
     TEPS_WIDTH,
     Ports,
-    channel_fields,
     confidence_field,
+    estimate_fields,
     message_field,
     outcome,
-    sample_fields,
+    samples_stream,
+    told_fields,
     vector,
 )
 from nomajd.hw.interface.shell import Core
 from nomajd.hw.interface.streams import Field, Stream
-from nomajd.hw.interface.traffic import Request, Response, channel_beat, channel_words, one_beat
+from nomajd.hw.interface.traffic import Request, Response, channel_words, estimate_words, one_beat
 from nomajd.hw.receiver.bounds import receiver_bounds
 from nomajd.hw.receiver.core import Receiver
 from nomajd.hw.tops.record import Part, Top
@@ -28,15 +27,11 @@ from nomajd.model.outcomes import Stop
 
 
 def _ports(design: Design) -> Ports:
-    users, pilots = design.receiver.users, design.receiver.pilots
+    users, estimates = design.receiver.users, estimate_fields(design)
     limit = "most passes; 0 or more than max_iterations means max_iterations"
-    ctrl = (
-        Field("iteration_limit", ITERATIONS_WIDTH, limit),
-        *channel_fields(design) * (not pilots),
-    )
+    ctrl = (Field("iteration_limit", ITERATIONS_WIDTH, limit), *told_fields(design))
     codeword = vector("codeword", design.code.n, "the user's codeword in code order")
     accepted = "bit u: user u sent, its decoder is sure, and any CRC holds"
-    estimates = [replace(f, meaning=f"estimated {f.meaning}") for f in channel_fields(design)]
     status = (
         outcome("reason", Stop, "why it stopped: "),
         SATURATION,
@@ -44,9 +39,9 @@ def _ports(design: Design) -> Ports:
         confidence_field(design),
         Field("teps", TEPS_WIDTH, "each user's patterns, summed over iterations", users),
         *[vector("accepted", users, accepted)] * design.accepts,
-        *[vector("active", users, "bit u: user u was found to send"), *estimates] * bool(pilots),
+        *[vector("active", users, "bit u: user u was found to send"), *estimates] * bool(estimates),
     )
-    din = Stream("din", sample_fields(design), design.frame_length, design.hardware.symbols)
+    din = samples_stream(design)
     return Ports.of(din, Stream("dout", (message_field(design), codeword), users), ctrl, status)
 
 
@@ -63,9 +58,8 @@ def _model(model: FixedEngine, request: Request) -> Response:
     status = {name: one_beat(getattr(out, name)) for name in names}
     if model.design.accepts:
         status["accepted"] = one_beat(out.accepted)
-    if model.design.receiver.pilots:
-        gains, noise, active = out.estimates
-        status |= {"active": one_beat(active), **channel_beat(gains, noise)}
+    if model.design.source.estimates:
+        status |= estimate_words(model.design, out.estimates)
     return Response(dout, status)
 
 

@@ -1,7 +1,7 @@
 """All that the rest of nomajd knows about a top."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Flag, auto
 
 from numpy.random import Generator
@@ -54,7 +54,7 @@ class Top:
     core: Callable[[Design], Core]
     model: Callable[[FixedEngine, Request], Response]
     bounds: Callable[[Design], Bounds]
-    keys: Mapping[str, object] = field(default_factory=dict)  # set whatever the design says
+    keys: Callable[[Design], Mapping[str, object]] = lambda _: {}  # set whatever the design says
     adapt: Adapter = _as_it_is
     vary: Adapter = _as_it_is
     derive: Adapter = _as_it_is

@@ -1,4 +1,6 @@
-"""The frame on the air: pilots, then the interleaved codeword."""
+"""The frame on the air, and the code's matrices in the order in which it is sent."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,33 +9,44 @@ from nomajd.model.codes.gf2 import Bits, LinearMap, null_space, pack_rows
 from nomajd.model.design.core import Design
 
 
-def antenna_shape(design: Design, last: int) -> tuple[int, ...]:
+def antenna_shape(design: Design, *last: int) -> tuple[int, ...]:
     """One frame of `r` or `h`. A single antenna has no axis."""
-    return (design.receiver.antennas, last) if design.receiver.antennas > 1 else (last,)
+    return (design.receiver.antennas, *last) if design.receiver.antennas > 1 else last
 
 
-def pilot_symbols(design: Design) -> NDArray[np.int8]:
-    """users × pilots, each ±1: Walsh rows from the second on, so that none is constant."""
-    users, positions = np.indices((design.receiver.users, design.receiver.pilots))
-    return (1 - 2 * (np.bitwise_count((users + 1) & positions) % 2).astype(np.int8)).astype(np.int8)
+def gains_shape(design: Design) -> tuple[int, ...]:
+    """One frame of `h`. It has an axis of symbols only where the core is told each one's gains."""
+    symbols = [design.data_symbols] * design.is_told_each_symbol
+    return antenna_shape(design, design.receiver.users, *symbols)
 
 
-def silence_threshold(design: Design) -> int:
-    """A user is silent unless P·Σ|h|², over the antennas, is above this many noise variances.
+def to_symbols(design: Design, signs: NDArray[np.int8]) -> NDArray:
+    """±1 for each position in channel order (… × n) to the code symbols, of power 1."""
+    if design.receiver.bits_per_symbol == 1:
+        return signs
+    return (signs[..., ::2] + 1j * signs[..., 1::2]) / math.sqrt(2)
 
-    Noise alone gives as many as there are antennas, on average. No weaker user could be decoded.
+
+def to_positions(design: Design, values: NDArray) -> NDArray[np.float64]:
+    """Its transpose: what each symbol's value says of its positions."""
+    if design.receiver.bits_per_symbol == 1:
+        return values.real
+    return np.ascontiguousarray(values, np.complex128).view(np.float64) / math.sqrt(2)
+
+
+def modulate(design: Design, messages: Bits) -> NDArray:
+    """Messages (… × users × k) to slots (… × users × frame_length). Bit 0 is +1.
+
+    They are int8 if every symbol is ±1, complex with QPSK, and otherwise real.
     """
-    return 2 * design.receiver.antennas + 1
-
-
-def modulate(design: Design, messages: Bits) -> NDArray[np.int8]:
-    """Messages (… × users × k) to symbols (… × users × (pilots + n)). Bit 0 is +1."""
-    pilots, codewords = pilot_symbols(design), design.code.encode(messages)
-    symbols = np.empty((*codewords.shape[:-1], design.frame_length), np.int8)
-    symbols[..., : pilots.shape[1]] = pilots
+    slot, codewords = design.slot, design.code.encode(messages)
     for user, interleaver in enumerate(design.interleavers):
-        sent = codewords[..., user, :].take(np.argsort(interleaver), axis=-1)
-        symbols[..., user, pilots.shape[1] :] = 1 - 2 * sent.view(np.int8)
+        codewords[..., user, :] = codewords[..., user, :].take(np.argsort(interleaver), axis=-1)
+    data = to_symbols(design, 1 - 2 * codewords.view(np.int8))
+    symbols = np.empty((*data.shape[:-1], design.frame_length), np.result_type(data, slot.pilots))
+    symbols[...] = slot.pilots
+    symbols[..., slot.data] = data
+    symbols *= slot.signs
     return symbols
 
 

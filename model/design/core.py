@@ -33,10 +33,13 @@ from nomajd.model.design.settings import (
     FormatSettings,
     HardwareSettings,
     ReceiverSettings,
+    WaveformSettings,
 )
+from nomajd.model.design.sources import GainSource, Slot
 from nomajd.model.errors import InputError
 
 DEFAULT_NAME = "noma_rx"
+_STREAMS_A_CLOCK = 5  # each one more doubles the max-log detector
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ class Design:
     """A code and its receiver. Two designs are equal if they resolve to the same values.
 
     `code` has `n`, `k` and the k × n `generator`; `interleavers` is users × n. The other keys of
-    the design file are in `decoder`, `receiver`, `formats` and `hardware`.
+    the design file are in `decoder`, `receiver`, `waveform`, `formats` and `hardware`.
 
     >>> design = Design.from_keys({"code.name": "ebch_64_30", "receiver.users": 3})
     >>> design.override({"code.shorten": 6}).interleavers.shape
@@ -59,6 +62,7 @@ class Design:
     interleaving: Interleaving = DEFAULT_SEED
     name: str = DEFAULT_NAME
     crc: Crc | None = None
+    waveform: WaveformSettings = field(default_factory=WaveformSettings.model_construct)
     # users × n; [u, i] is the channel position of user u's code bit i.
     interleavers: NDArray[np.int64] = field(init=False, repr=False)
 
@@ -70,9 +74,17 @@ class Design:
             # Such an LLR already holds its confidence. Only Eq. (12) as printed still gains.
             soft_symbols = DETECTORS[receiver.detector].takes_soft_symbols
             self._follow("receiver", "combiner", soft_symbols and receiver.feedback == "extrinsic")
-        if receiver.pilots:
+        if receiver.source.estimates:
             # With no gain control, the noise may lie far below full scale.
             self._follow("formats", "noise", Format.parse("u24/24"))
+        if receiver.source.follows_carriers:
+            # So may the signal, and the range of Z then limits the SNR that weak users see.
+            self._follow("formats", "matched", Format.parse("s18/0"))
+        if self.code.n % receiver.bits_per_symbol:
+            raise InputError(
+                f'receiver.modulation = "qpsk" sends two positions a symbol, and n = {self.code.n} '
+                'is odd; take one off with code.puncture = 1 or code.shorten = 1, or use "bpsk"'
+            )
         if self.crc and self.crc.width >= k:
             raise InputError(f"a CRC of {self.crc.width} bits leaves no payload in k = {k}")
         if self.decoder.order > k:
@@ -100,11 +112,12 @@ class Design:
         receiver = section_from(keys, "receiver", ReceiverSettings)
         formats = section_from(keys, "formats", FormatSettings)
         hardware = section_from(keys, "hardware", HardwareSettings)
+        waveform = section_from(keys, "waveform", WaveformSettings)
         code, source = code_from(keys), keys.get(INTERLEAVERS, DEFAULT_SEED)
         interleaving = interleaving_from(source, receiver.users, code.n)
         name = check_module_name(keys.get("name", DEFAULT_NAME))
         crc = crc_from(keys.get(CRC))
-        return cls(code, decoder, receiver, formats, hardware, interleaving, name, crc)
+        return cls(code, decoder, receiver, formats, hardware, interleaving, name, crc, waveform)
 
     def override(self, changes: Mapping[str, object]) -> "Design":
         """A design with some keys changed. Defaults follow the changes, and None unsets a key."""
@@ -122,9 +135,63 @@ class Design:
         return min(self.hardware.decoders or users, users * self.hardware.frames)
 
     @property
+    def detector_clocks(self) -> int:
+        """Clocks that the detector takes for a symbol, with at least 2 combinations in each."""
+        streams = self.receiver.streams
+        if self.receiver.users == 1 or not DETECTORS[self.receiver.detector].enumerates:
+            return 1
+        usual = 1 << max(streams - _STREAMS_A_CLOCK, 0)
+        return min(self.hardware.detector_clocks or usual, 1 << streams - 1)
+
+    @property
+    def source(self) -> GainSource:
+        """Where the receiver gets its gains."""
+        return self.receiver.source
+
+    @property
+    def source_title(self) -> str:
+        return self.source.title.format(getattr(self.receiver, self.source.key))
+
+    @property
+    def is_told_each_symbol(self) -> bool:
+        """Whether gains come with every sample."""
+        return self.source.moves and not self.source.estimates
+
+    @property
+    def data_symbols(self) -> int:
+        """The symbols that carry a codeword."""
+        return self.code.n // self.receiver.bits_per_symbol
+
+    @property
+    def gain_sets(self) -> int:
+        """How many times a frame the detector gets new gains."""
+        return self.data_symbols if self.source.moves else 1
+
+    @property
+    def abreast(self) -> int:
+        """Symbols that the hardware detects side by side: a step. It fills at least one beat."""
+        return max(self.hardware.symbols // self.receiver.bits_per_symbol, 1)
+
+    @property
+    def steps(self) -> int:
+        return -(-self.data_symbols // self.abreast)
+
+    @property
+    def symbols_a_beat(self) -> int:
+        """Of the receiver's din. Moving gains take several clocks a symbol, so one is enough."""
+        return 1 if self.source.moves else self.abreast
+
+    @cached_property
+    def slot(self) -> Slot:
+        """The pilots, the places of the code symbols, and the scrambling."""
+        setting = getattr(self.receiver, self.source.key)
+        slot = self.source.slot(self.receiver.users, self.data_symbols, setting)
+        return Slot(*map(read_only, slot))
+
+    @property
     def frame_length(self) -> int:
-        """Symbols on the air: the pilots, then the codeword."""
-        return self.receiver.pilots + self.code.n
+        """Symbols on the air, pilots included."""
+        return self.slot.pilots.shape[1]
 
     @property
     def payload_bits(self) -> int:
@@ -134,7 +201,7 @@ class Design:
     @property
     def accepts(self) -> bool:
         """Whether the receiver gives each user an `accepted` flag."""
-        return bool(self.receiver.pilots or self.crc)
+        return bool(self.source.estimates or self.crc)
 
     @property
     def patterns(self) -> int:
@@ -154,6 +221,7 @@ class Design:
         for section, key in (flat.split(".") for flat in KEYS_SINCE_FORMAT_1):
             if getattr(getattr(self, section), key) == SECTIONS[section].model_fields[key].default:
                 del values[section][key]
+        values = {section: keys for section, keys in values.items() if keys}
         if self.crc:
             values["crc"] = self.crc.numbers
         values["name"] = self.name

@@ -10,8 +10,11 @@ class DetectorKind:
     # The decoders' output returns as soft symbols, by Eq. (12), and otherwise as weighed LLRs.
     takes_soft_symbols: bool
     own_signals: tuple[str, ...] = ()  # formats that only it uses, given users to separate
-    max_users: int | None = None
-    why_no_more: str = ""
+    # It weighs every combination of the streams' bits. That limits the streams, and the hardware
+    # can spread it over several clocks.
+    enumerates: bool = False
+    # What it derives from the gains is too costly to make for each symbol, except in float.
+    needs_still_gains: bool = False
 
 
 DETECTORS = {
@@ -22,13 +25,8 @@ DETECTORS = {
             "parallel interference canceller",
             takes_soft_symbols=True,
             own_signals=("variance",),
+            needs_still_gains=True,
         ),
-        DetectorKind(
-            "maxlog",
-            "joint max-log detector",
-            takes_soft_symbols=False,
-            max_users=5,
-            why_no_more="it weighs all 2^users symbol combinations in every clock",
-        ),
+        DetectorKind("maxlog", "joint max-log detector", takes_soft_symbols=False, enumerates=True),
     )
 }

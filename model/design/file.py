@@ -34,7 +34,7 @@ Source = str | os.PathLike[str] | Design
 Overrides = Iterable[str] | Mapping[str, object] | None
 
 # Keys that are unset by default, with the value that a written file shows as an example.
-_EXAMPLES = {"decoder.max_teps": 512, "hardware.decoders": 1}
+_EXAMPLES = {"decoder.max_teps": 512, "hardware.decoders": 1, "hardware.detector_clocks": 2}
 _FILE_KEYS = (*MATRIX_KEYS, INTERLEAVERS)
 _COMMENT_COLUMN = 28
 

@@ -22,6 +22,7 @@ from nomajd.model.design.settings import (
     HardwareSettings,
     ReceiverSettings,
     Section,
+    WaveformSettings,
 )
 from nomajd.model.errors import InputError
 from nomajd.model.files.matrices import code_of, read_code, read_interleavers
@@ -29,6 +30,7 @@ from nomajd.model.files.matrices import code_of, read_code, read_interleavers
 SECTIONS: dict[str, type[Section]] = {
     "decoder": DecoderSettings,
     "receiver": ReceiverSettings,
+    "waveform": WaveformSettings,
     "formats": FormatSettings,
     "hardware": HardwareSettings,
 }

@@ -41,4 +41,17 @@ PRESETS: dict[str, dict[str, object]] = {
         **_FEW_DSPS,
     },
     "radio64-30": {**_STREAM, "receiver.pilots": 16, "receiver.antennas": 2, **_FEW_DSPS},
+    "ofdm64-30": {
+        **_STREAM,
+        "receiver.modulation": "qpsk",
+        "receiver.gains": "symbol",
+        "receiver.antennas": 2,
+    },
+    "air64-30": {
+        **_STREAM,
+        "code.crc": "crc6",
+        "receiver.pilot_groups": 6,
+        "waveform.samples_per_symbol": 4,
+        "waveform.guard": 2,
+    },
 }

@@ -17,12 +17,17 @@ from pydantic import (
 
 from nomajd.model.design.detectors import DETECTORS
 from nomajd.model.design.formats import Format
+from nomajd.model.design.sources import CHOSEN_SOURCES, FOR_A_FRAME, GainSource
 
 MAX_USERS = 8
 MAX_FRAMES = 32
 WIDTHS = (1, 2, 4)
 PILOTS = (0, 8, 16, 32)
+PILOT_GROUPS = (0, 4, 5, 6, 7, 8)
+MAX_JOINT_STREAMS = 8
+DETECTOR_CLOCKS = (1, 2, 4, 8, 16, 32, 64)
 MAX_ANTENNAS = 4
+MAX_GUARD = 1 << 16
 MAX_ORDER = 6
 MAX_PATTERNS = 1 << 24
 # At their defaults these stay out of a design's digest, which bitstreams and saved runs hold.
@@ -33,6 +38,13 @@ KEYS_SINCE_FORMAT_1 = (
     "hardware.filter_dsps",
     "receiver.pilots",
     "receiver.antennas",
+    "receiver.gains",
+    "receiver.modulation",
+    "receiver.pilot_groups",
+    "hardware.detector_clocks",
+    "waveform.samples_per_symbol",
+    "waveform.rolloff",
+    "waveform.guard",
 )
 
 
@@ -117,6 +129,37 @@ class ReceiverSettings(Section):
     )
     pilots: int = Field(0, description="8, 16 or 32: the core estimates the channel; 0: it is told")
     antennas: int = Field(1, ge=1, le=MAX_ANTENNAS, description="receive antennas")
+    pilot_groups: int = Field(
+        0, description="4 to 8: the core estimates the channel, and follows each user's carrier"
+    )
+    gains: Literal["frame", "symbol"] = Field(
+        "frame", description='without pilots, the core is told them for each "frame" or "symbol"'
+    )
+    modulation: Literal["bpsk", "qpsk"] = Field("bpsk", description='"bpsk" or "qpsk"')
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return 2 if self.modulation == "qpsk" else 1
+
+    @property
+    def streams(self) -> int:
+        """What the detector separates: a stream for each bit of each user's symbol."""
+        return self.users * self.bits_per_symbol
+
+    def _chosen_sources(self) -> list[GainSource]:
+        fields = type(self).model_fields
+        return [s for s in CHOSEN_SOURCES if getattr(self, s.key) != fields[s.key].default]
+
+    @property
+    def source(self) -> GainSource:
+        return next(iter(self._chosen_sources()), FOR_A_FRAME)
+
+    @field_validator("pilot_groups")
+    @classmethod
+    def _groups_are_in_range(cls, groups: int) -> int:
+        if groups not in PILOT_GROUPS:
+            raise ValueError(f"must be 0, or 4 to 8, not {groups}")
+        return groups
 
     @field_validator("pilots")
     @classmethod
@@ -135,12 +178,24 @@ class ReceiverSettings(Section):
         return name
 
     @model_validator(mode="after")
-    def _detector_takes_the_users(self) -> Self:
-        kind = DETECTORS[self.detector]
-        if kind.max_users and self.users > kind.max_users:
+    def _gains_have_one_source(self) -> Self:
+        if len(chosen := self._chosen_sources()) > 1:
+            first, second = (f"receiver.{s.key} = {getattr(self, s.key)!r}" for s in chosen[:2])
+            unset = type(self).model_fields[chosen[0].key].default
             raise ValueError(
-                f"{kind.name} takes at most {kind.max_users} users, not {self.users}: "
-                f'{kind.why_no_more}; use algorithm = "tuned"'
+                f"{first} and {second} each say where the gains come from; keep one, "
+                f"as with receiver.{chosen[0].key} = {unset!r}".replace("'", '"')
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _detector_takes_the_streams(self) -> Self:
+        if DETECTORS[self.detector].enumerates and self.streams > MAX_JOINT_STREAMS:
+            raise ValueError(
+                f"{self.detector} weighs every combination of at most {MAX_JOINT_STREAMS} streams, "
+                f"and {self.users} users with {self.modulation.upper()} are {self.streams}; set "
+                f"receiver.users = {MAX_JOINT_STREAMS // self.bits_per_symbol}, or "
+                'receiver.modulation = "bpsk", or receiver.algorithm = "tuned"'
             )
         return self
 
@@ -252,6 +307,16 @@ class HardwareSettings(Section):
     filter_dsps: bool = Field(
         True, description="false: the matched filters multiply in logic cells"
     )
+    detector_clocks: int | None = Field(
+        None, description="max-log: clocks for a symbol's combinations; 32 a clock unless set"
+    )
+
+    @field_validator("detector_clocks")
+    @classmethod
+    def _is_a_power_of_two(cls, clocks: int | None) -> int | None:
+        if clocks not in (None, *DETECTOR_CLOCKS):
+            raise ValueError(f"must be a power of two up to {DETECTOR_CLOCKS[-1]}, not {clocks}")
+        return clocks
 
     @field_validator("symbols")
     @classmethod
@@ -259,3 +324,13 @@ class HardwareSettings(Section):
         if symbols not in WIDTHS:
             raise ValueError(f"must be 1, 2 or 4, not {symbols}")
         return symbols
+
+
+class WaveformSettings(Section):
+    """How symbols become the samples of a recording or a converter."""
+
+    samples_per_symbol: int = Field(
+        1, ge=1, le=64, description="2 or more: root-raised-cosine pulses; 1: bare symbols"
+    )
+    rolloff: float = Field(1.0, ge=0.2, le=1, description="of those pulses")
+    guard: int = Field(0, ge=0, le=MAX_GUARD, description="silent symbols between slots")

@@ -8,11 +8,19 @@ from numpy.typing import NDArray
 
 from nomajd.model.design import Design
 from nomajd.model.design.detectors import DETECTORS
+from nomajd.model.errors import InputError
 from nomajd.model.fixed.constants import every_value
+
+_ROOT_HALF_BITS = 8  # 181/256 is 1/√2 to a part in 9,000
 
 
 class DetectorConstants(NamedTuple):
     users: int
+    bits_per_symbol: int
+    streams: int
+    gains_move: bool
+    stream_factor: int  # with the shift, from a user's gain to that of its first stream
+    stream_shift: int
     kind: int  # its place in DETECTORS
     takes_soft_symbols: bool
     llr_limit: int
@@ -41,19 +49,35 @@ class DetectorConstants(NamedTuple):
     atanh: NDArray[np.int64]  # by soft symbol + 1
 
 
+def _check_fixed_point(design: Design) -> None:
+    settings, source = design.receiver, design.source
+    if DETECTORS[settings.detector].needs_still_gains and source.moves and settings.users > 1:
+        raise InputError(
+            f"with {design.source_title} (receiver.{source.key}), "
+            f'the "{settings.detector}" detector runs on the float engine only; set '
+            'receiver.algorithm = "maxlog"'
+        )
+
+
 def detector_constants(design: Design) -> DetectorConstants:
+    _check_fixed_point(design)
     settings, formats = design.receiver, design.formats
     matched, soft, bits = formats.matched, formats.soft, formats.reciprocal.fraction
     # Below this noise variance a full-scale input would overflow the matched filter.
     full_scale = min(formats.sample.largest, formats.gain.largest)
     floor = 4 * settings.antennas * full_scale * max(full_scale, 1) / matched.largest
-    if settings.pilots:
+    if design.source.estimates:
         floor = formats.noise.step  # the estimator has one that follows the signal
-    one = 1 << soft.fraction
+    one, stream_shift = 1 << soft.fraction, _ROOT_HALF_BITS * (settings.bits_per_symbol - 1)
     with np.errstate(divide="ignore"):
         atanh = 2 * np.arctanh(soft.real(np.arange(-one, one + 1)))
     return DetectorConstants(
         users=settings.users,
+        bits_per_symbol=settings.bits_per_symbol,
+        streams=settings.streams,
+        gains_move=design.source.moves,
+        stream_factor=round(2**stream_shift / math.sqrt(settings.bits_per_symbol)),
+        stream_shift=stream_shift,
         kind=list(DETECTORS).index(settings.detector),
         takes_soft_symbols=DETECTORS[settings.detector].takes_soft_symbols,
         llr_limit=formats.llr.limit,
@@ -84,17 +108,32 @@ def detector_constants(design: Design) -> DetectorConstants:
 
 
 class DetectorState(NamedTuple):
-    matched: NDArray  # users × n: Z
-    coupling: NDArray  # users × users: C
-    variance: NDArray  # users × users: C_uv² / (2·C_uu)
-    prior: NDArray  # users × n: a soft symbol for the PIC, an LLR in the format of Z for max-log
+    gains: NDArray  # users × rows: of each one's first stream
+    weights: NDArray  # streams × rows
+    matched: NDArray  # streams × symbols: Z
+    coupling: NDArray  # sets × streams × streams: C
+    variance: NDArray  # streams × streams: C_st² / (2·C_ss)
+    prior: NDArray  # streams × symbols: the PIC's soft symbol, or an LLR in the format of Z
+    detected: NDArray  # streams × symbols
     previous: NDArray  # users × n: the LLRs of the last pass
     llr: NDArray  # users × n: the output
-    cuts: NDArray  # by symbol combination: the sum of C over the pairs that disagree
-    costs: NDArray  # by symbol combination
+    cuts: NDArray  # sets × combinations: the sum of C over the pairs that disagree
+    costs: NDArray  # by combination
 
 
-def detector_state(users: int, n: int) -> DetectorState:
-    frame, pairs, combinations = (users, n), (users, users), 1 << users
-    shapes = (frame, pairs, pairs, frame, frame, frame, combinations, combinations)
-    return DetectorState(*(np.zeros(shape, np.int64) for shape in shapes))
+def detector_state(design: Design) -> DetectorState:
+    receiver, sets = design.receiver, design.gain_sets
+    users, streams, rows = receiver.users, receiver.streams, 2 * receiver.antennas
+    by_stream, by_user = (streams, design.data_symbols), (users, design.code.n)
+    combinations = 1 << streams * DETECTORS[receiver.detector].enumerates
+    shapes = {
+        "gains": (users, rows),
+        "weights": (streams, rows),
+        "coupling": (sets, streams, streams),
+        "variance": (streams, streams),
+        "cuts": (sets, combinations),
+        "costs": (combinations,),
+        **dict.fromkeys(("matched", "prior", "detected"), by_stream),
+        **dict.fromkeys(("previous", "llr"), by_user),
+    }
+    return DetectorState(**{name: np.zeros(shape, np.int64) for name, shape in shapes.items()})

@@ -1,5 +1,7 @@
 """The fixed-point model of one design, on words and on real-valued frames."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,21 +9,22 @@ from nomajd.model.codes.gf2 import pack_rows
 from nomajd.model.design import Design
 from nomajd.model.design.air import channel_generators, packed_checks, packed_crc
 from nomajd.model.fixed.arithmetic import PROBE_COLUMNS, SIGNALS, Probe
+from nomajd.model.fixed.channel import ChannelWords
 from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.fixed.decoder import workspace
 from nomajd.model.fixed.detector import detect, prepare
-from nomajd.model.fixed.detector_state import detector_constants, detector_state
-from nomajd.model.fixed.estimator import Estimates, estimator_constants
+from nomajd.model.fixed.detector_state import DetectorConstants, detector_constants, detector_state
 from nomajd.model.fixed.quantiser import quantise_llrs, quantise_signals, receiver_results
 from nomajd.model.fixed.receiver import (
-    ChannelWords,
     DecoderWords,
     ReceiverWords,
     Users,
     decode_frames,
     receive_frames,
 )
+from nomajd.model.fixed.sources import FixedSource
 from nomajd.model.frames import Frames, LlrFrames, Results
+from nomajd.model.outcomes import Saturation
 from nomajd.model.schedule import word_schedule
 
 
@@ -41,12 +44,16 @@ class FixedEngine:
         self.design = design
         self._probe = probe
         self._decoder = decoder_constants(design)
-        self._detector = detector_constants(design)
         self._schedule = word_schedule(design)
         self._generator = pack_rows(design.code.generator)
         self._user_generators = np.stack([pack_rows(g) for g in channel_generators(design)])
         self._checks, self._crc = packed_checks(design), packed_crc(design)
-        self._estimator = estimator_constants(design)
+        self._source = FixedSource(design)
+
+    @cached_property
+    def _detector(self) -> DetectorConstants:
+        """Made on first use, since the decoder also serves a detector that only float has."""
+        return detector_constants(self.design)
 
     def decode(self, frames: Frames) -> Results:
         formats, code = self.design.formats, self.design.code
@@ -77,36 +84,35 @@ class FixedEngine:
     def receive_words(self, channel: ChannelWords, limits: NDArray | None = None) -> ReceiverWords:
         """The receiver on quantised frames, with an iteration limit for each if given."""
         count, users, n = len(channel.noise), self._detector.users, self._decoder.n
-        active = np.ones((count, users), np.uint8)
+        usable, estimates = self._source.find(channel, self._probe)
+        peaks = np.maximum(channel.samples.max(axis=(1, 2)), -channel.samples.min(axis=(1, 2)))
         out = ReceiverWords(
             codewords=np.zeros((count, users, n), np.uint8),
             confidence=_zeros(count, users),
             teps=_zeros(count, users),
             reason=_zeros(count),
-            saturation=_zeros(count),
+            saturation=Saturation.INPUT.value * (peaks >= self._detector.sample_limit),
             iterations=_zeros(count),
-            accepted=np.zeros_like(active),
-            estimates=Estimates(np.zeros_like(channel.gains), _zeros(count), active),
+            accepted=np.zeros((count, users), np.uint8),
+            estimates=estimates,
         )
         state = Users(
             interleavers=np.array(self.design.interleavers, np.int64, order="C"),
             generators=self._user_generators,
             checks=self._checks,
             crc=self._crc,
-            powers=_zeros(users),
             posterior=_zeros(users, n),
             sure=np.zeros(users, np.bool_),
             fresh_bits=np.zeros((users, n), np.uint8),
         )
         receive_frames(
-            self._estimator,
             self._schedule,
             self._detector,
-            detector_state(users, n),
+            detector_state(self.design),
             self._decoder,
             workspace(self._decoder),
             state,
-            channel,
+            usable,
             _zeros(count) if limits is None else np.ascontiguousarray(limits, np.int64),
             out,
             self._probe,
@@ -124,11 +130,12 @@ class FixedEngine:
     ) -> NDArray[np.int64]:
         """One pass of the detector. `previous`, `posterior` and the result: frames × users × n."""
         c = self._detector
-        state = detector_state(c.users, self._decoder.n)
+        state = detector_state(self.design)
         posterior = np.ascontiguousarray(posterior, np.int64)
         confidence = np.minimum(confidence, 1 << c.confidence_fraction).astype(np.int64, order="C")
         llr = np.empty_like(posterior)
-        for frame, (samples, gains, noise) in enumerate(zip(*channel, strict=True)):
+        usable, _ = self._source.find(channel, self._probe)
+        for frame, (samples, gains, noise) in enumerate(zip(*usable, strict=True)):
             prepare(c, state, samples, gains, noise, self._probe)
             state.previous[:] = np.clip(previous[frame], -c.llr_limit, c.llr_limit)
             smooths = bool(smooth[frame]) and self._schedule.smooths_quiet

@@ -10,7 +10,8 @@ from nomajd.model.design import Design
 from nomajd.model.design.air import antenna_shape
 from nomajd.model.design.settings import FormatSettings
 from nomajd.model.fixed.arithmetic import GAIN, LLR, NOISE, SAMPLE, Probe, observe
-from nomajd.model.fixed.receiver import ChannelWords, ReceiverWords
+from nomajd.model.fixed.channel import CARRIER_OFFSET, ChannelWords, blank_channel
+from nomajd.model.fixed.receiver import ReceiverWords
 from nomajd.model.frames import Results, SignalFrames
 from nomajd.model.jit import kernel
 from nomajd.model.outcomes import Saturation
@@ -69,28 +70,28 @@ def adc_gain(design: Design, frames: SignalFrames) -> NDArray[np.float64]:
 def quantise_signals(design: Design, frames: SignalFrames, probe: Probe = None) -> ChannelWords:
     """Scale each frame so that Σ|h| + 3σ is full scale, as a gain control would, and round.
 
-    With pilots nobody knows h yet, so the gain is the ADC's.
+    Gains for each symbol count at their largest sum. With pilots nobody knows h yet, so the gain
+    is the ADC's.
     """
     sample, gain, noise = design.formats.sample, design.formats.gain, design.formats.noise
     count, antennas = len(frames), design.receiver.antennas
     r = np.ascontiguousarray(frames.r, np.complex128).reshape(count, antennas, design.frame_length)
-    words = ChannelWords(
-        samples=np.empty((count, 2 * antennas, design.frame_length), np.int64),
-        gains=np.zeros((count, 2 * antennas, design.receiver.users), np.int64),
-        noise=np.zeros(count, np.int64),
-    )
-    if design.receiver.pilots:
+    samples = np.empty((count, 2 * antennas, design.frame_length), np.int64)
+    words = blank_channel(design, samples, 0 if design.source.estimates else design.gain_sets)
+    if design.source.estimates:
         scales = adc_gain(design, frames)
     else:
         deviation = np.sqrt(np.asarray(frames.noise_var, np.float64))
-        h = np.ascontiguousarray(frames.h, np.complex128)
-        h = h.reshape(count, antennas, design.receiver.users)
-        strongest = np.abs(h).sum(axis=2).max(axis=1)
+        users, sets = design.receiver.users, design.gain_sets
+        h = np.moveaxis(np.reshape(np.asarray(frames.h), (count, antennas, users, sets)), 3, 1)
+        h = np.ascontiguousarray(h, np.complex128)
+        strongest = np.abs(h).sum(axis=3).max(axis=(1, 2))
         scales = np.minimum(
             min(sample.largest, gain.largest) / (strongest + NOISE_HEADROOM * deviation),
             math.sqrt(noise.largest) / deviation,
         )
-        _quantise_parts(h, scales / gain.step, gain.limit, words.gains, GAIN, probe)
+        h, gains = (x.reshape(count * sets, -1, users) for x in (h, words.gains))
+        _quantise_parts(h, np.repeat(scales / gain.step, sets), gain.limit, gains, GAIN, probe)
         _quantise_noise((deviation * scales) ** 2 / noise.step, noise.limit, words.noise, probe)
     _quantise_parts(r, scales / sample.step, sample.limit, words.samples, SAMPLE, probe)
     return words
@@ -108,9 +109,9 @@ def receiver_results(design: Design, words: ReceiverWords, frames: SignalFrames)
         reason=words.reason,
         accepted=words.accepted.astype(bool) if design.accepts else None,
     )
-    if not design.receiver.pilots:
+    if not design.source.estimates:
         return results
-    (gains, noise, active), scales = words.estimates, adc_gain(design, frames)
+    (gains, noise, active, offsets), scales = words.estimates, adc_gain(design, frames)
     parts = formats.gain.real(gains) / scales[:, None, None]
     h = parts[:, :antennas] + 1j * parts[:, antennas:]
     return replace(
@@ -119,4 +120,5 @@ def receiver_results(design: Design, words: ReceiverWords, frames: SignalFrames)
         h=h.reshape(len(h), *antenna_shape(design, design.receiver.users)),
         noise_var=formats.noise.real(noise) / scales**2,
         clipped=words.saturation & Saturation.INPUT > 0,
+        carrier_offset=CARRIER_OFFSET.real(offsets) if design.source.follows_carriers else None,
     )

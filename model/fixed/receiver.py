@@ -6,25 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nomajd.model.fixed.arithmetic import Probe
+from nomajd.model.fixed.channel import ChannelWords, Estimates
 from nomajd.model.fixed.constants import DecoderConstants
 from nomajd.model.fixed.decoder import Workspace, decode
 from nomajd.model.fixed.detector import detect, prepare
 from nomajd.model.fixed.detector_state import DetectorConstants, DetectorState
-from nomajd.model.fixed.estimator import Estimates, EstimatorConstants, estimate
 from nomajd.model.jit import kernel
 from nomajd.model.outcomes import Saturation, SearchEnd, Stop
 from nomajd.model.schedule import GOES_ON, Schedule, crc_holds, good_enough, pass_kind, stop_reason
-
-
-class ChannelWords(NamedTuple):
-    """Quantised input of the receiver. Its rows are each antenna's real part, then each imaginary.
-
-    With pilots, the estimator fills in the gains and the noise.
-    """
-
-    samples: NDArray[np.int64]  # frames × rows × (pilots + n)
-    gains: NDArray[np.int64]  # frames × rows × users
-    noise: NDArray[np.int64]  # frames
 
 
 class DecoderWords(NamedTuple):
@@ -54,7 +43,6 @@ class Users(NamedTuple):
     generators: NDArray  # packed, with the columns in channel order
     checks: NDArray  # packed: [word, position] of each column of H, in channel order
     crc: NDArray  # the CRC's checks on each position, then their sum when it holds
-    powers: NDArray  # the estimator's
     posterior: NDArray
     sure: NDArray
     fresh_bits: NDArray  # the codeword in channel order
@@ -171,7 +159,6 @@ def iterate(
 
 @kernel
 def receive_frames(
-    estimator: EstimatorConstants,
     plan: Schedule,
     detector: DetectorConstants,
     s: DetectorState,
@@ -185,9 +172,6 @@ def receive_frames(
 ) -> None:
     for frame, limit in enumerate(limits):
         samples, gains, noise = channel.samples[frame], channel.gains[frame], channel.noise[frame]
-        if estimator.pilots:
-            noise = estimate(estimator, samples, out.estimates, frame, gains, users.powers, probe)
-            channel.noise[frame] = noise
-        out.saturation[frame] = prepare(detector, s, samples, gains, noise, probe)
+        out.saturation[frame] |= prepare(detector, s, samples, gains, noise, probe)
         passes = limit if 0 < limit < plan.max_passes else plan.max_passes
         out.reason[frame] = iterate(plan, detector, s, decoder, w, users, passes, out, frame, probe)

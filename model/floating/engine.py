@@ -9,8 +9,9 @@ from nomajd.model.codes.gf2 import pack_rows
 from nomajd.model.design import Design
 from nomajd.model.design.air import antenna_shape, channel_generators, packed_checks, packed_crc
 from nomajd.model.floating.decoder import Scratch, Search, decode_frames
-from nomajd.model.floating.estimator import estimate
+from nomajd.model.floating.detectors import stream_gains
 from nomajd.model.floating.receiver import Rules, State, receive_frames
+from nomajd.model.floating.sources import SOURCES
 from nomajd.model.frames import Frames, LlrFrames, Results, SignalFrames
 from nomajd.model.schedule import schedule
 
@@ -57,23 +58,20 @@ class FloatEngine:
         design = self._design
         count, users, antennas = len(frames), design.receiver.users, design.receiver.antennas
         r = _plain(frames.r, np.complex128).reshape(count, antennas, design.frame_length)
-        found = estimate(design, r) if design.receiver.pilots else None
-        active = found.active if found else np.ones((count, users), bool)
-        h = found.h * active[:, None] if found else np.asarray(frames.h)
-        noise_var = found.detector_noise if found else np.asarray(frames.noise_var)
+        found = SOURCES[design.source.name](design, r, frames)
 
         codewords = np.zeros((count, users, design.code.n), np.uint8)
         confidence, teps = np.zeros((count, users)), np.zeros((count, users), np.int64)
         iterations, reason = np.empty(count, np.int64), np.empty(count, np.int64)
-        accepted = np.empty_like(active)
+        accepted = np.empty_like(found.active)
         receive_frames(
-            r,
-            _plain(h, np.complex128).reshape(count, antennas, users),
-            _plain(noise_var, np.float64),
+            r.take(design.slot.data, axis=2),
+            stream_gains(design, found.gains),
+            _plain(found.noise_var, np.float64),
             self._interleaved,
             self._checks,
             self._crc,
-            active,
+            found.active,
             self._schedule,
             self._rules,
             self._search,
@@ -97,12 +95,9 @@ class FloatEngine:
             reason=reason,
             accepted=accepted if design.accepts else None,
         )
-        if not found:
+        if not design.source.estimates:
             return results
+        h = found.reported["h"].reshape(count, *antenna_shape(design, users))
         # This engine has no ADC, but says where one would have clipped.
-        peak = abs(r.view(np.float64)).max(axis=(1, 2))
-        h, clipped = (
-            found.h.reshape(count, *antenna_shape(design, users)),
-            peak >= frames.full_scale,
-        )
-        return replace(results, active=active, h=h, noise_var=found.noise_var, clipped=clipped)
+        clipped = abs(r.view(np.float64)).max(axis=(1, 2)) >= frames.full_scale
+        return replace(results, **{**found.reported, "h": h, "clipped": clipped})

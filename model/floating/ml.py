@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from nomajd.model.design import Design
 from nomajd.model.design.air import channel_generators
 from nomajd.model.errors import InputError
-from nomajd.model.floating.detectors import front_end
-from nomajd.model.frames import SignalFrames
+from nomajd.model.floating.detectors import Streams, correlate, stream_gains
 from nomajd.model.jit import compiled
 
 MAX_MESSAGE_BITS = 20
@@ -26,19 +25,22 @@ def check_ml_size(design: Design) -> None:
         )
 
 
-def most_likely_bits(design: Design, frames: SignalFrames) -> NDArray[np.uint8]:
-    """The jointly most likely messages: frames × users × k."""
+def most_likely_bits(
+    design: Design, r: NDArray, h: NDArray, noise_var: NDArray
+) -> NDArray[np.uint8]:
+    """The jointly most likely messages: frames × users × k.
+
+    `r` is frames × antennas × code symbols, and `h` frames × antennas × users × sets of gains.
+    """
     check_ml_size(design)
-    users, k = design.receiver.users, design.code.k
+    users, k, bits = design.receiver.users, design.code.k, design.receiver.bits_per_symbol
     places = np.arange(users * k).reshape(users, k)
     walsh = np.einsum("uk,ukn->un", 1 << places, channel_generators(design).astype(np.int64))
-    joined = np.empty(len(frames), np.int64)
-    scratch = np.empty(walsh.shape), np.empty((users, users)), np.empty(1 << users * k)
-    r, h = (
-        np.reshape(np.asarray(x), (len(frames), design.receiver.antennas, -1))
-        for x in (frames.r, frames.h)
-    )
-    _search(r, h, np.asarray(frames.noise_var), walsh, *scratch, joined)
+    streams, joined = Streams.of(design, h.shape[3]), np.empty(len(r), np.int64)
+    by_set = walsh.reshape(users, h.shape[3], -1, bits).transpose(1, 0, 3, 2)
+    walsh = np.ascontiguousarray(by_set.reshape(streams.matched.shape))
+    channel = (np.ascontiguousarray(r), stream_gains(design, h), noise_var)
+    _search(*channel, walsh, streams, np.empty(1 << users * k), joined)
     return ((joined[:, None, None] >> places) & 1).astype(np.uint8)
 
 
@@ -48,22 +50,19 @@ def _search(
     h: NDArray,
     noise_var: NDArray,
     walsh: NDArray,
-    matched: NDArray,
-    coupling: NDArray,
+    streams: Streams,
     metric: NDArray,
     joined: NDArray,
 ) -> None:
-    users, n = walsh.shape
     half = len(metric) // 2
     source, target = metric, np.empty_like(metric)
     for frame in range(len(r)):
-        front_end(r[frame], h[frame], noise_var[frame], matched, coupling)
+        correlate(r[frame], h[frame], noise_var[frame], streams)
         source[:] = 0
-        for u in range(users):
-            for i in range(n):
-                source[walsh[u, i]] += matched[u, i]
-                for v in range(u):
-                    source[walsh[u, i] | walsh[v, i]] -= coupling[u, v]
+        for at, u, i in np.ndindex(walsh.shape):
+            source[walsh[at, u, i]] += streams.matched[at, u, i]
+            for v in range(u):
+                source[walsh[at, u, i] ^ walsh[at, v, i]] -= streams.coupling[at, u, v]
         span = half
         while span:  # Pease's form: every stage has the same long loop
             sums, differences = target[:half], target[half:]

@@ -10,12 +10,12 @@ def detect(
     matched: NDArray, coupling: NDArray, prior: NDArray, work: NDArray, llr: NDArray
 ) -> None:
     """Eq. (9) and (10) on prior beliefs: cancel the others' means, take the rest as Gaussian."""
-    users, n = matched.shape
+    streams, n = matched.shape
     residual, variance = work[0, 0], work[1, 0]
-    for u in range(users):
+    for u in range(streams):
         for i in range(n):
             residual[i], variance[i] = matched[u, i], 1.0
-        for v in range(users):
+        for v in range(streams):
             if v == u or coupling[u, u] == 0:
                 continue
             cross = coupling[u, v]

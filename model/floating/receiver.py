@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nomajd.model.design import Design
 from nomajd.model.design.detectors import DETECTORS
 from nomajd.model.floating.decoder import UNRIVALLED_LLR, Scratch, Search, decode
-from nomajd.model.floating.detectors import detect, front_end
+from nomajd.model.floating.detectors import Streams, correlate, detect
 from nomajd.model.jit import compiled, kernel
 from nomajd.model.outcomes import SearchEnd, Stop
 from nomajd.model.schedule import GOES_ON, Schedule, crc_holds, good_enough, pass_kind, stop_reason
@@ -45,9 +45,7 @@ class Rules(NamedTuple):
 class State(NamedTuple):
     """Working memory for one frame."""
 
-    matched: NDArray
-    coupling: NDArray
-    work: NDArray
+    streams: Streams
     llr: NDArray  # detector output, after the DSC
     belief: NDArray  # the same, as probabilities
     prior: NDArray  # fed back: a belief, or an LLR in its first half
@@ -59,9 +57,7 @@ class State(NamedTuple):
     def of(cls, design: Design) -> Self:
         users, n = design.receiver.users, design.code.n
         return cls(
-            matched=np.zeros((users, n)),
-            coupling=np.zeros((users, users)),
-            work=np.zeros((3, users, n)),
+            streams=Streams.of(design, design.gain_sets),
             llr=np.zeros((users, n)),
             belief=np.zeros((2, users, n)),
             prior=np.zeros((2, users, n)),
@@ -156,7 +152,7 @@ def _iterate(
     for user in range(users):
         unsure += active[user]
     for number in range(1, plan.max_passes + 1):
-        detect(rules.detector, (state.matched, state.coupling, state.prior, state.work, state.llr))
+        detect(rules.detector, state.streams, state.prior, state.llr)
         decodes, smooths = pass_kind(plan, number, plan.max_passes, iterations > 0 or good)
         changed, unsure_before, unsure = False, unsure, 0
         for user in range(users):
@@ -218,7 +214,7 @@ def receive_frames(
     accepted: NDArray,
 ) -> None:
     for f in range(len(r)):
-        front_end(r[f], h[f], noise_var[f], state.matched, state.coupling)
+        correlate(r[f], h[f], noise_var[f], state.streams)
         iterations[f], reason[f] = _iterate(
             generators,
             checks,

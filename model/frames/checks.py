@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nomajd.model.design import Design
-from nomajd.model.design.air import antenna_shape
+from nomajd.model.design.air import antenna_shape, gains_shape
 from nomajd.model.errors import InputError
 from nomajd.model.files.array_file import Shape, shape_text
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
@@ -98,8 +98,8 @@ def _llrs(values: ArrayLike, n: int) -> NDArray:
 
 def _samples(values: ArrayLike, design: Design) -> NDArray:
     r, length = _signed("r", values, "iufc", "numbers", "samples"), design.frame_length
-    antennas, pilots = design.receiver.antennas, design.receiver.pilots
-    if antennas == 1 and not pilots:
+    antennas, pilots = design.receiver.antennas, length - design.data_symbols
+    if antennas == 1 and length == design.code.n and not pilots:
         return _require("r", _framed("r", _complex(r, length), length), np.isfinite, "finite")
     shape = antenna_shape(design, length)
     r = _complex(r, *shape)
@@ -109,6 +109,7 @@ def _samples(values: ArrayLike, design: Design) -> NDArray:
         r.squeeze().shape[-len(shape) :] != shape or r.squeeze().ndim > len(shape) + 1 or not r.size
     ):
         parts = f"{pilots} pilots and " * bool(pilots) + f"n = {design.code.n}"
+        parts += f" in {design.data_symbols} QPSK symbols" * (design.data_symbols < design.code.n)
         raise InputError(
             f"r is {shape_text(r.shape)}, but must be frames × {shape_text(shape)} "
             f"({f'{antennas} antennas; ' * (antennas > 1)}{parts})"
@@ -116,13 +117,23 @@ def _samples(values: ArrayLike, design: Design) -> NDArray:
     return _require("r", r.reshape(-1, *shape), np.isfinite, "finite")
 
 
-def _gains(values: ArrayLike, count: int, shape: Shape) -> NDArray:
+def _gains(values: ArrayLike, count: int, design: Design) -> NDArray:
+    shape, receiver = gains_shape(design), design.receiver
+    axes = (
+        "antennas × " * (receiver.antennas > 1)
+        + "users"
+        + " × symbols" * design.is_told_each_symbol
+    )
+    meaning = f"frames × {axes}, or one row for all frames"
     h = _complex(_numeric("h", values, "iufc", "numbers"), *shape)
-    if h.size == math.prod(shape):
-        h = np.tile(_shaped("h", h, shape, "antennas × users"), (count, *[1] * len(shape)))
-    axes = "antennas × users" if shape[1:] else "users"
-    h = _shaped("h", h, (count, *shape), f"frames × {axes}, or one row for all frames")
-    return _require("h", h, np.isfinite, "finite")
+    for_a_frame = count * receiver.antennas * receiver.users
+    if design.is_told_each_symbol and h.size == for_a_frame:
+        meaning += '; for gains that hold over a frame, set receiver.gains = "frame"'
+    elif not design.source.moves and h.size == for_a_frame * design.data_symbols:
+        meaning += '; for gains with each symbol, set receiver.gains = "symbol"'
+    if h.size == math.prod(shape) and count > 1:
+        h = np.tile(_shaped("h", h, shape, meaning), (count, *[1] * len(shape)))
+    return _require("h", _shaped("h", h, (count, *shape), meaning), np.isfinite, "finite")
 
 
 def check_bits(name: str, values: ArrayLike) -> NDArray[np.uint8]:
@@ -164,17 +175,19 @@ def check_frames(design: Design, frames: Frames) -> Frames:
     if not isinstance(frames, SignalFrames):
         raise InputError(f"frames must be LlrFrames or SignalFrames, not {type(frames).__name__}")
     r, h, noise_var, full_scale = _samples(frames.r, design), frames.h, frames.noise_var, None
-    if design.receiver.pilots:
+    if design.source.estimates:
         if (given := frames.full_scale) is None:
             scale = scale_for(design, in_blocks(design, r))
             r, given = scale.mended(design, r), np.array(scale.full_scale)
         full_scale = _positive("full_scale", given, len(r), "amplitude")
     elif h is None or noise_var is None:
-        raise InputError("without receiver.pilots, frames need h and noise_var beside r")
+        raise InputError(
+            "without receiver.pilots or pilot_groups, frames need h and noise_var beside r"
+        )
     active = _sent(frames.active, (len(r), users), "frames × users", "active")
     return SignalFrames(
         r,
-        None if h is None else _gains(h, len(r), antenna_shape(design, users)),
+        None if h is None else _gains(h, len(r), design),
         None if noise_var is None else _positive("noise_var", noise_var, len(r), "noise variance"),
         _sent(frames.bits, (len(r), users, k), "frames × users × k"),
         None if active is None else active.astype(bool),

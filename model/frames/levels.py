@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nomajd.model.design import Design
-from nomajd.model.design.air import pilot_symbols
+from nomajd.model.design.pilots import Groups
 from nomajd.model.errors import warn
 
 _SLOTS_AT_A_TIME = 1 << 12
@@ -36,8 +36,13 @@ def magnitudes(samples: NDArray) -> NDArray:
 
 def pilot_energies(design: Design, slots: NDArray) -> tuple[NDArray, NDArray]:
     """For … × samples from a slot's start: the energy that is pilots, and that which is not DC."""
-    pilots = pilot_symbols(design).astype(np.complex128)
-    count = pilots.shape[1]
+    if design.source.follows_carriers:
+        groups = Groups.of(design)
+        heard = slots[..., groups.places].astype(np.complex128) * groups.signs
+        turns = abs((heard[..., 1:] * heard[..., :-1].conj()).mean(axis=-1))
+        return turns.sum(axis=-1) * heard.shape[-1], (abs(heard) ** 2).sum(axis=(-2, -1))
+    count = design.receiver.pilots
+    pilots = design.slot.pilots[:, :count].astype(np.complex128)
     heard = slots[..., :count].astype(np.complex128, order="C")
     heard -= heard.mean(axis=-1, keepdims=True)
     gains = np.einsum("...i,ui->...u", heard, pilots, order="C").view(np.float64)
@@ -65,9 +70,9 @@ class Scale(NamedTuple):
         """An outlier does least harm as a zero, or among the pilots as what the others predict."""
         if not self.has_outliers:
             return slots
-        is_outlier, pilots = magnitudes(slots) >= self.full_scale, pilot_symbols(design)
-        slots, count = np.where(is_outlier, 0, slots), pilots.shape[1]
-        projection = pilots.T / count @ pilots
+        is_outlier, count = magnitudes(slots) >= self.full_scale, design.receiver.pilots
+        slots, pilots = np.where(is_outlier, 0, slots), design.slot.pilots[:, :count]
+        projection = pilots.T / max(count, 1) @ pilots
         for _ in range(_MENDING_ROUNDS):
             heard = slots[..., :count]
             np.copyto(heard, heard @ projection, where=is_outlier[..., :count])

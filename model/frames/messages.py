@@ -37,11 +37,12 @@ def check_user(design: Design, user: int) -> int:
     return operator.index(user)
 
 
-def transmit(design: Source, bits: ArrayLike, *, user: int | None = None) -> NDArray[np.int8]:
-    """The symbols on the air, each +1 or −1: pilots, then the interleaved codeword.
+def transmit(design: Source, bits: ArrayLike, *, user: int | None = None) -> NDArray:
+    """The symbols of a slot: the interleaved codeword, with any pilots.
 
-    `bits` is … × users × B, or … × B for one `user`, and the result has pilots + n in place of B.
-    B is `design.payload_bits`, to which any CRC is appended, or k, and then the CRC must hold.
+    `bits` is … × users × B, or … × B for one `user`, and the result has `design.frame_length`
+    in place of B. B is `design.payload_bits`, to which any CRC is appended, or k, and then the CRC
+    must hold. Symbols that are all ±1 are int8, those of QPSK complex, and others real.
 
     >>> transmit("radio64-30", np.zeros((5, 30)), user=2).shape
     (5, 80)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from nomajd.model.design import Design
+from nomajd.model.design.air import gains_shape
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.design.settings import MAX_USERS
 from nomajd.model.errors import InputError, warn
@@ -50,7 +51,9 @@ def _missing(arrays: ArrayFile, name: str, design: Design) -> InputError:
     held = {have.lower(): have for have in arrays.shapes if have not in _SIGNALS}
     close = difflib.get_close_matches(name, held, n=1)
     likely = held[close[0]] if close else arrays.find(*_USUAL_NAMES[name])
-    signals = "r" if design.receiver.pilots else "r, h and noise_var (with receiver.pilots, just r)"
+    signals = (
+        "r" if design.source.estimates else "r, h and noise_var (with receiver.pilots, just r)"
+    )
     return InputError(
         f"{arrays.path} holds {arrays.contents}, but frames need llr, or {signals}; "
         + (f"is {likely!r} meant to be {name}?" if likely else f"{name} is missing")
@@ -74,7 +77,7 @@ def _loaded(arrays: ArrayFile, name: str) -> NDArray:
 
 def _optional(arrays: ArrayFile, struct: str, design: Design) -> list[str]:
     """What the receiver's frames may hold beside the arrays that they need."""
-    if design.receiver.pilots:
+    if design.source.estimates:
         names = ("h", "noise_var", "active", "full_scale")
         return [name for name in names if struct + name in arrays.shapes]
     # A file of format 1 may use the name `active` for anything, so only frames × users counts.
@@ -84,7 +87,7 @@ def _optional(arrays: ArrayFile, struct: str, design: Design) -> list[str]:
 
 def _stored_frames(arrays: ArrayFile, design: Design) -> Frames:
     _check_format(arrays)
-    struct, pilots = _struct_of_frames(arrays), design.receiver.pilots
+    struct, pilots = _struct_of_frames(arrays), design.source.estimates
     # Of several arrays without names, any could be the LLRs.
     llr = arrays.find(f"{struct}llr") or (None if arrays.find("arr_1") else arrays.find(UNNAMED))
     signals = {name: arrays.find(struct + name) for name in (("r",) if pilots else _SIGNALS)}
@@ -160,7 +163,7 @@ def _scaled(design: Design, frames: LlrFrames, factor: float) -> Frames:
 def _with_adc(design: Design, frames: Frames, full_scale: float | None, remove_dc: bool) -> Frames:
     if full_scale is None and not remove_dc:
         return frames
-    if not design.receiver.pilots or isinstance(frames, LlrFrames):
+    if not design.source.estimates or isinstance(frames, LlrFrames):
         option = "--remove-dc" if remove_dc else "--full-scale"
         raise InputError(f"{option} applies to the samples of a design with pilots")
     if remove_dc:
@@ -261,7 +264,8 @@ def read_frames(
 
 def most_frames(design: Design) -> int:
     """How many of the receiver's frames one array may hold."""
-    return MAX_SAMPLES // (design.receiver.antennas * design.frame_length)
+    gains = math.prod(gains_shape(design))
+    return MAX_SAMPLES // max(design.receiver.antennas * design.frame_length, gains)
 
 
 def read_results(path: str | os.PathLike[str]) -> Results:

@@ -39,6 +39,9 @@ class LlrFrames(_PerFrame):
 class SignalFrames(_PerFrame):
     """Input of the receiver, in channel order: r = Σ h·x + noise, where bit 0 is x = +1.
 
+    `r` has one sample a symbol, pilots included: `design.frame_length` of them. With
+    `receiver.gains = "symbol"`, `h` has a last axis of symbols too.
+
     `h` may be one row for all frames, and `noise_var`, the complex noise's σ², one value. A design
     with pilots decodes without either. It has an ADC of fixed gain, whose `full_scale` is the power
     of two that just holds `r`, but for spikes, unless given.
@@ -46,7 +49,7 @@ class SignalFrames(_PerFrame):
     >>> frames = SignalFrames(r=np.ones((100, 64), complex), h=[0.8, 0.5j, 0.3], noise_var=0.01)
     """
 
-    r: NDArray[np.complexfloating]  # frames × (pilots + n), or frames × antennas × that
+    r: NDArray[np.complexfloating]  # frames × symbols, or frames × antennas × that
     h: NDArray[np.complexfloating] | None = None  # frames × users, or frames × antennas × users
     noise_var: NDArray[np.floating] | None = None  # frames
     bits: NDArray[np.uint8] | None = None  # frames × users × k, as sent
@@ -91,6 +94,7 @@ class Results(_PerFrame):
     noise_var: NDArray[np.float64] | None = None
     clipped: NDArray[np.bool_] | None = None
     slot: NDArray[np.int64] | None = None  # from a recording with gaps: each frame's number in it
+    carrier_offset: NDArray[np.float64] | None = None  # with pilot groups: in cycles a symbol
 
 
 class Engine(Protocol):

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from nomajd.hw.decoder.core import decoder_bounds
 from nomajd.hw.decoder.search import search_bound
-from nomajd.hw.detector.estimator import estimator_clocks
-from nomajd.hw.detector.weigher import weigher_clocks
+from nomajd.hw.front_end.core import front_end_timing
 from nomajd.hw.receiver.forecast import watched_beats
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.receiver.passes import pass_clocks
@@ -90,9 +89,7 @@ def _idle_clocks(idle: Design) -> _Clocks:
     shapes, decoder = ReceiverShapes(idle), decoder_bounds(idle)
     job = decoder.latency - shapes.beats + -(-shapes.n // 8) + _HANDSHAKES + 2 * shapes.users
     sorted_early = shapes.has_shortcut * (shapes.beats - watched_beats(shapes) + _HANDSHAKES)
-    pilots = idle.receiver.pilots // shapes.symbols
-    estimating = pilots and pilots + estimator_clocks(idle)
-    probing, weighing = -(-shapes.users // shapes.symbols) + 2, weigher_clocks(idle)
+    front_end = front_end_timing(idle)
     return _Clocks(
         ends=2 * one - two - _FRAME_SLACK,
         quiet_pass=quiet_first - one,
@@ -101,8 +98,8 @@ def _idle_clocks(idle: Design) -> _Clocks:
         search=search_bound(idle),
         next_job=max(decoder.interval, shapes.beats + _HANDSHAKES),
         detector=pass_clocks(shapes),
-        intake=max(shapes.beats + max(probing, pilots), weighing + probing, estimating),
-        before_seat=estimating + weighing,
+        intake=front_end.interval,
+        before_seat=front_end.load,
     )
 
 

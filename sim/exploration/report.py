@@ -99,8 +99,10 @@ def _svg(figure: "Figure") -> str:
 
 def describe_design(design: Design) -> str:
     users = design.receiver.users
-    pilots, antennas = design.receiver.pilots, design.receiver.antennas
-    radio = f", {pilots} pilots" * bool(pilots) + f", {antennas} antennas" * (antennas > 1)
+    source, antennas = design.source, design.receiver.antennas
+    radio = ", QPSK" * (design.receiver.modulation == "qpsk")
+    radio += f", {design.source_title}" * (source.estimates or source.moves)
+    radio += f", {antennas} antennas" * (antennas > 1)
     return f"({design.code.n},{design.code.k}) code, {users} user{'s' * (users > 1)}{radio}"
 
 

@@ -1,4 +1,4 @@
-"""Random frames through the paper's channel, Eq. (1): r = h·X + w."""
+"""Random frames through the paper's channel, Eq. (1): r = h·X + w, and what real links add."""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from nomajd.model.codes.code import Code
 from nomajd.model.design import Design
-from nomajd.model.design.air import antenna_shape, modulate
-from nomajd.model.errors import InputError
+from nomajd.model.design.air import antenna_shape, gains_shape, modulate
+from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import LlrFrames, SignalFrames
 
 MAX_DB = 200.0
+_PULSE_REACH = 8  # symbols to either side that a mistimed pulse disturbs
 
 Kind = Literal["rayleigh", "awgn"]
 
@@ -27,6 +28,10 @@ class Channel:
     In each frame a user sends with probability `activity`, and its gains turn by a random angle
     of `drift_degrees` rms. With pilots, full power and noise lie `level_db` from full scale.
 
+    Fading is drawn anew every `coherence` symbols, or else once a frame. In each frame a user's
+    carrier is off by up to `carrier_offset` cycles a symbol, and its pulses by up to
+    `timing_offset` symbols; both are uniform.
+
     >>> nomajd.Channel("awgn", power_ratio=3).shares(2).tolist()
     [0.75, 0.25]
     """
@@ -38,6 +43,9 @@ class Channel:
     activity: float = 1.0
     drift_degrees: float = 0.0
     level_db: float = -15.0
+    coherence: int | None = None
+    carrier_offset: float = 0.0
+    timing_offset: float = 0.0
 
     def __post_init__(self) -> None:
         if self.powers is not None:  # a list or an array would be neither hashed nor saved
@@ -56,6 +64,18 @@ class Channel:
             raise InputError(f"the drift must be from 0 to 3600 degrees, not {self.drift_degrees}")
         if not abs(self.level_db) <= MAX_DB:
             raise InputError(f"the level must be within ±{MAX_DB:g} dB, not {self.level_db}")
+        if self.coherence is not None:
+            object.__setattr__(self, "coherence", whole_number(self.coherence, "the coherence", 1))
+            if self.kind != "rayleigh":
+                raise InputError("a coherence needs the rayleigh channel; awgn has no fading")
+        if not 0 <= self.carrier_offset <= 0.5:
+            raise InputError(
+                f"the carrier offset is 0 to 0.5 cycles a symbol, not {self.carrier_offset}"
+            )
+        if not 0 <= self.timing_offset <= 1:
+            raise InputError(
+                f"the timing offset is in symbols, from 0 to 1, not {self.timing_offset}"
+            )
 
     def shares(self, users: int) -> NDArray[np.float64]:
         """Each user's mean received power, ρ²: `users` values that add up to 1."""
@@ -70,10 +90,20 @@ class Channel:
     def check(self, design: Design) -> None:
         """Refuse settings that do not suit this design."""
         self.shares(design.receiver.users)
-        if self.level_db != Channel.level_db and not design.receiver.pilots:
+        if self.level_db != Channel.level_db and not design.source.estimates:
             raise InputError(
-                "a level needs receiver.pilots; without them each frame is scaled to fit"
+                "a level needs receiver.pilots or receiver.pilot_groups; without pilots each frame "
+                "is scaled to fit"
             )
+        if self.fades(design) > 1 and not design.is_told_each_symbol:
+            raise InputError(
+                f"a coherence of {self.coherence} symbols changes the gains within a frame of "
+                f'{design.frame_length}, which needs receiver.gains = "symbol"'
+            )
+
+    def fades(self, design: Design) -> int:
+        """How many times the fading is drawn in a frame."""
+        return -(-design.frame_length // (self.coherence or design.frame_length))
 
     @property
     def conditions(self) -> str:
@@ -82,6 +112,9 @@ class Channel:
             "activity": "activity {:g}",
             "drift_degrees": "drift {:g}°",
             "level_db": "level {:g} dB",
+            "coherence": "coherence {}",
+            "carrier_offset": "carriers ±{:g}",
+            "timing_offset": "timing ±{:g}",
         }
         return "".join(
             f", {text.format(value)}"
@@ -109,9 +142,9 @@ def noise_variance(snr_db: float) -> float:
     return 10 ** (-snr_db / 10)
 
 
-def snr_over_ebn0_db(code: Code, users: int = 1) -> float:
+def snr_over_ebn0_db(code: Code, streams: int = 1) -> float:
     """SNR minus Eb/N0, where Eb is the mean over all users' message bits and N0 = σ²."""
-    return 10 * math.log10(users * code.k / code.n)
+    return 10 * math.log10(streams * code.k / code.n)
 
 
 def symbols(codewords: NDArray[np.uint8]) -> NDArray[np.int8]:
@@ -129,37 +162,60 @@ def _draw_complex(shape: tuple[int, ...], variance: float, rng: np.random.Genera
     return parts.view(np.complex128)[..., 0]
 
 
+def _mistimed(sent: NDArray, delays: NDArray, rolloff: float) -> NDArray:
+    """What the matched filter gives of symbols whose pulses come `delays` symbols late."""
+    times = np.arange(-_PULSE_REACH, _PULSE_REACH + 1) - delays
+    # The raised cosine, in a form that has no pole.
+    taps = np.sinc(times) * (np.sinc(rolloff * times + 0.5) + np.sinc(rolloff * times - 0.5))
+    padded = np.pad(sent, [(0, 0), (0, 0), (_PULSE_REACH, _PULSE_REACH)])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, times.shape[-1], axis=-1)
+    return np.einsum("fuit,fut->fui", windows[..., ::-1], taps * math.pi / 4)
+
+
 def draw_frames(
     design: Design, channel: Channel, snr_db: float, count: int, rng: np.random.Generator
 ) -> SignalFrames:
     """Frames for the receiver, in the shapes of `SignalFrames`.
 
-    `h` is the gain at the first symbol, also of a user who is silent; its `bits` are then 0. One
-    state of `rng` gives the same draws at every SNR.
+    `h` is the gain at the first symbol, or at each if the design is told them all. A silent user
+    has one too, and its `bits` are 0. One state of `rng` gives the same draws at every SNR.
     """
     users, antennas, length = design.receiver.users, design.receiver.antennas, design.frame_length
     noise_var = noise_variance(snr_db) * (2 if channel.real_noise else 1)
     bits = _draw_bits((count, users, design.payload_bits), rng)
     bits = design.crc.append(bits) if design.crc else bits
-    if channel.kind == "rayleigh":
-        fading = _draw_complex((count, antennas, users), 1.0, rng)
-    else:
-        fading = np.ones((count, antennas, users), dtype=np.complex128)
-    h = fading * np.sqrt(channel.shares(users))
+    shape = (count, antennas, users, channel.fades(design))
+    h = _draw_complex(shape, 1.0, rng) if channel.kind == "rayleigh" else np.ones(shape, complex)
+    h *= np.sqrt(channel.shares(users))[:, None]
+    if design.is_told_each_symbol:
+        h = h[..., np.arange(length) // (channel.coherence or length)]
     r = _draw_complex((count, antennas, length), noise_var, rng)
     sent: NDArray = modulate(design, bits)
     active = full_scale = None
     if channel.activity < 1:
         active = rng.random((count, users)) < channel.activity
         sent, bits = sent * active[..., None], bits * active[..., None]
+
+    each_user, radians = (count, users, 1), np.zeros(1)
     if channel.drift_degrees:
-        turns = rng.normal(0, math.radians(channel.drift_degrees), (count, users, 1))
-        sent = sent * np.exp(1j * turns * np.linspace(0, 1, length))
+        turns = rng.normal(0, math.radians(channel.drift_degrees), each_user)
+        radians = turns * np.linspace(0, 1, length)
+    if channel.carrier_offset:
+        offsets = channel.carrier_offset * rng.uniform(-1, 1, each_user)
+        radians = radians + math.tau * offsets * np.arange(length)
+    if channel.timing_offset:
+        delays = channel.timing_offset * rng.uniform(-1, 1, each_user)
+        sent = _mistimed(sent, delays, design.waveform.rolloff)
+    if radians.any() and design.is_told_each_symbol:
+        h = h * np.exp(1j * radians)[:, None]
+    elif radians.any():
+        sent = sent * np.exp(1j * radians)
     for user in range(users):
-        r += h[..., user, None] * sent[:, None, user]
-    if design.receiver.pilots:
+        r += h[:, :, user] * sent[:, None, user]
+
+    if design.source.estimates:
         full_scale = np.full(count, math.sqrt(1 + noise_var) * 10 ** (-channel.level_db / 20))
-    r, h = (x.reshape(count, *antenna_shape(design, x.shape[-1])) for x in (r, h))
+    r, h = r.reshape(count, *antenna_shape(design, length)), h.reshape(count, *gains_shape(design))
     return SignalFrames(r, h, np.full(count, noise_var), bits, active, full_scale)
 
 

@@ -115,7 +115,8 @@ class Link:
         return Point(
             **asdict(Rates.of(sums, code.k)),
             snr_db=self.snr_db,
-            ebn0_db=round(self.snr_db - snr_over_ebn0_db(code, users), 9) + 0.0,
+            ebn0_db=round(self.snr_db - snr_over_ebn0_db(code, self.design.receiver.streams), 9)
+            + 0.0,
             receiver=self.receiver,
             frames=frames,
             frame_errors=sums.frame_errors,

@@ -84,7 +84,7 @@ class Run:
         """The object that `nomajd simulate --json` prints."""
         # These appear only where they say something, so a run of format 1 keeps its keys.
         channel = asdict(self.channel)
-        for key in ("activity", "drift_degrees", "level_db"):
+        for key in channel.keys() - {"kind", "power_ratio", "powers", "real_noise"}:
             if channel[key] == getattr(Channel(), key):
                 del channel[key]
         return asdict(self) | {

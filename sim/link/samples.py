@@ -45,7 +45,7 @@ def sample_chunks(
 ) -> Iterator[Frames]:
     """The frames of `sample_frames`, a chunk at a time."""
     code, link = design.code, as_channel(channel)
-    offset = snr_over_ebn0_db(code, 1 if llr else design.receiver.users)
+    offset = snr_over_ebn0_db(code, 1 if llr else design.receiver.streams)
     if snr_db is None and ebn0_db is not None:
         levels = [level + offset for level in as_levels(ebn0_db, "ebn0_db")]
     elif snr_db is not None and ebn0_db is None:

@@ -14,6 +14,7 @@ from nomajd.hw.interface.traffic import Request, to_request, top_for
 from nomajd.hw.tops import design_for, find_top, ports
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
+from nomajd.model.design.pilots import Groups
 from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
 from nomajd.model.frames.checks import check_frames
@@ -25,6 +26,8 @@ _SNRS_DB = (14, 8, 20, 2, 26, 11, 34, 17, -10, 60, 5)
 _EBN0S_DB = (2, 0, 4, -3, 1, 7, 3, -12, 20)
 _ACTIVITIES = (1, 0.5, 1, 0.7, 0.2)
 _LEVELS_DB = (-15, -30, -12, -3, -20, -48)
+_CARRIERS = (0.75, 0.1, 0.9, 1.5)  # of the largest offset that pilot groups can tell
+_COHERENCES = (1, 4, 1, None)
 _TURNS = 77  # every channel meets every SNR
 _NOISELESS_DB = 100
 _SURE_LLRS = (2.5, 6.5)
@@ -69,14 +72,24 @@ def _draw_llrs(design: Design, turn: int, count: int, rng: Generator) -> tuple[s
 
 def _draw_sure_errors(design: Design, count: int, rng: Generator) -> SignalFrames:
     clean = draw_frames(design, Channel("awgn", power_ratio=400), _NOISELESS_DB, count, rng)
-    noise_var, pilots = 4 / rng.uniform(*_SURE_LLRS, count), design.receiver.pilots
-    r = _sure_errors(design, clean.r[..., pilots:], rng)
-    if pilots:  # the core learns the noise from them alone
-        head = clean.r[..., :pilots]
-        noise = rng.normal(size=head.shape) + 1j * rng.normal(size=head.shape)
-        spread = np.sqrt(noise_var * design.receiver.antennas / 2)
-        r = np.concatenate([head * (1 + (noise.T * spread).T), r], axis=-1)
+    noise_var, data = 4 / rng.uniform(*_SURE_LLRS, count), design.slot.data
+    r, pilots = clean.r, np.setdiff1d(np.arange(design.frame_length), data)
+    r[..., data] = _sure_errors(design, r[..., data], rng)
+    if len(pilots):  # the core learns the noise from them alone
+        shape = r[..., pilots].shape
+        noise = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+        r[..., pilots] *= 1 + (noise.T * np.sqrt(noise_var * design.receiver.antennas / 2)).T
     return replace(clean, r=r, noise_var=noise_var)
+
+
+def _moving(design: Design, channel: Channel, turn: int) -> Channel:
+    """With gains that move within a frame, as far as the design can follow them."""
+    if design.source.follows_carriers:
+        reach = 0.5 / Groups.of(design).gap
+        return replace(channel, carrier_offset=min(reach * _CARRIERS[turn % len(_CARRIERS)], 0.5))
+    if design.is_told_each_symbol and channel.kind == "rayleigh":
+        return replace(channel, coherence=_COHERENCES[turn % len(_COHERENCES)])
+    return channel
 
 
 def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
@@ -88,11 +101,11 @@ def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tupl
     if turn % (len(channels) + 1) == len(channels):
         return "sure errors", _draw_sure_errors(design, count, rng)
     (name, channel), snr = channels[turn % (len(channels) + 1)], _SNRS_DB[turn % len(_SNRS_DB)]
-    if design.receiver.pilots:
+    if design.source.estimates:
         activity, level = _ACTIVITIES[turn % len(_ACTIVITIES)], _LEVELS_DB[turn % len(_LEVELS_DB)]
         channel = replace(channel, activity=activity, level_db=level)
         name += f", activity {activity}, level {level} dB"
-    return f"{name}, {snr} dB", draw_frames(design, channel, snr, count, rng)
+    return f"{name}, {snr} dB", draw_frames(design, _moving(design, channel, turn), snr, count, rng)
 
 
 def _draw_working_llrs(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
@@ -104,14 +117,15 @@ def _draw_working_signals(
     design: Design, turn: int, count: int, rng: Generator
 ) -> tuple[str, Frames]:
     ratio, snr = (4, 1)[turn % 2], _WORKING_SNRS_DB[turn % len(_WORKING_SNRS_DB)]
-    activity = _ACTIVITIES[turn % 3] if design.receiver.pilots else 1
-    frames = draw_frames(design, Channel(power_ratio=ratio, activity=activity), snr, count, rng)
+    activity = _ACTIVITIES[turn % 3] if design.source.estimates else 1
+    channel = _moving(design, Channel(power_ratio=ratio, activity=activity), turn % 3)
+    frames = draw_frames(design, channel, snr, count, rng)
     return f"fading, power ratio {ratio}, {snr} dB", frames
 
 
 def _draw_contests(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
     snr, channel = _CONTEST_SNRS_DB[turn % len(_CONTEST_SNRS_DB)], Channel("awgn", power_ratio=1)
-    if design.receiver.pilots:
+    if design.source.estimates:
         channel = replace(channel, level_db=_CONTEST_LEVEL_DB)
     return f"contest, {snr} dB", draw_frames(design, channel, snr, count, rng)
 
@@ -156,7 +170,7 @@ def stimulus(
     kind.vary(design, request, rng)
 
     corners = DIN_CORNERS | (CHANNEL_CORNERS if kind.detects else {})
-    if kind.iterates and design.receiver.pilots:
+    if kind.iterates and design.source.estimates:
         corners |= PILOT_CORNERS
     for turn, (name, corner) in enumerate(corners.items(), start=1):
         rows = np.arange(turn * corner_every - 1, count, len(corners) * corner_every)
@@ -218,7 +232,7 @@ def own_stimulus(design: Design, top: str, frames: Frames, count: int, seed: int
     frames = check_frames(design, frames)[:count]
     kind = find_top(top)
     if kind.detects != isinstance(frames, SignalFrames):
-        signals = "r" if design.receiver.pilots else "r, h and noise_var"
+        signals = "r" if design.source.estimates else "r, h and noise_var"
         needs = f"{signals}, not LLRs" if kind.detects else "LLRs, not r and h"
         raise InputError(f"the {top} top takes {needs}; these frames suit --top {top_for(frames)}")
     request = to_request(design, frames)

@@ -10,14 +10,15 @@ from nomajd.model.codes import gf2
 from nomajd.model.codes.code import MAX_LENGTH, Code
 from nomajd.model.codes.crc import MAX_WIDTH, NAMED, Crc
 from nomajd.model.design import Design
-from nomajd.model.design.detectors import DETECTORS
 from nomajd.model.design.formats import Format
 from nomajd.model.design.keys import CRC, CUT_KEYS
 from nomajd.model.design.settings import (
+    DETECTOR_CLOCKS,
     FORMAT_RANGES,
     MAX_ANTENNAS,
     MAX_ORDER,
     MAX_USERS,
+    PILOT_GROUPS,
     PILOTS,
     WIDTHS,
     FormatRange,
@@ -92,14 +93,25 @@ def _code_changes(rng: random.Random, code: Code) -> dict[str, object]:
     return {**cuts, CRC: rng.choice([own_crc, *named])}
 
 
+def _link_changes(rng: random.Random, top: str) -> list[dict[str, object]]:
+    """Only the max-log detector follows moving gains in hardware."""
+    moving: dict[str, object] = {"receiver.detector": "maxlog", "receiver.pilots": 0}
+    sources: list[dict[str, object]] = [
+        {"receiver.gains": "symbol"},
+        {"receiver.pilot_groups": rng.choice(PILOT_GROUPS[1:])},
+    ]
+    clocks: dict[str, object] = {"hardware.detector_clocks": rng.choice(DETECTOR_CLOCKS)}
+    qpsk = {"receiver.modulation": "qpsk", "receiver.users": rng.randint(1, 4)}
+    # QPSK gets two draws, as only half the codes can take it.
+    return [qpsk, qpsk, clocks, *(moving | source for source in sources if top != "pic")]
+
+
 def random_design(seed: int) -> tuple[Design, str]:
     """A design and the top to test. The same seed gives the same pair everywhere."""
     rng, top = random.Random(seed), TOP_CYCLE[seed % len(TOP_CYCLE)]
     algorithm = rng.choice(["paper", "tuned", "maxlog"])
     detector = rng.choice([None, None, None, "pic", "maxlog"])
-    kinds = (DETECTORS[name] for name in (top, detector or algorithm) if name in DETECTORS)
-    most_users = min((kind.max_users or MAX_USERS for kind in kinds), default=MAX_USERS)
-    users = rng.choice([2, 3, rng.randint(1, most_users)])
+    users = rng.choice([2, 3, rng.randint(1, MAX_USERS)])
     code = _code(rng, _length(rng, top))
     order = min(code.k, rng.choice([2, 2, 3, 3, 4, *range(MAX_ORDER + 1)]))
     patterns = sum(comb(code.k, weight) for weight in range(order + 1))
@@ -132,8 +144,9 @@ def random_design(seed: int) -> tuple[Design, str]:
     keys["receiver.pilots"] = rng.choice([0, rng.choice([p for p in PILOTS if p >= users + 2])])
     keys["hardware.filter_dsps"] = rng.random() < 0.6
     design = Design.from_keys(keys)
-    for key, value in _code_changes(rng, code).items():
+    changes = [{key: value} for key, value in _code_changes(rng, code).items()]
+    for change in (*changes, *_link_changes(rng, top)):
         if rng.random() < 0.3:
-            with suppress(InputError):  # not every code can spare those positions
-                design = design.override({key: value})
+            with suppress(InputError):  # not every code can spare those positions, or take QPSK
+                design = design.override(change)
     return design, top

@@ -53,7 +53,9 @@ def test_a_saved_design_loads_back(tmp_path, preset, changes, resolved):
 
 def test_the_commented_defaults_are_the_real_ones(tmp_path):
     design = load_design("ebch64-30")
-    text = re.sub(r"(?m)^# (?!max_teps|decoders|crc)", "", design_files(design)["design.toml"])
+    text = re.sub(
+        r"(?m)^# (?!max_teps|decoders|detector_clocks|crc)", "", design_files(design)["design.toml"]
+    )
     (tmp_path / "d.toml").write_text(text)
     assert "\nbeta = " in text
     assert load_design(tmp_path / "d.toml") == design
@@ -162,7 +164,13 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, cause):
         ("decoder.margin=nan", "finite"),
         ("receiver.users=0", "receiver.users must be"),
         ("receiver.dsc=none", "'never'"),
-        ("receiver.users=6 receiver.algorithm=maxlog", "at most 5 users"),
+        ("receiver.users=5 receiver.algorithm=maxlog receiver.modulation=qpsk", "are 10; set"),
+        ("code.puncture=1 receiver.modulation=qpsk", "n = 7 is odd"),
+        ("receiver.pilots=8 receiver.pilot_groups=4", "each say where the gains come from"),
+        ("receiver.gains=symbol receiver.pilots=8", 'as with receiver.gains = "frame"'),
+        ("receiver.pilot_groups=3", "4 to 8"),
+        ("hardware.detector_clocks=3", "a power of two"),
+        ("waveform.rolloff=0.1", "waveform.rolloff must be"),
         ("receiver.interleavers=-1", "a seed is 0 to"),
         ("receiver.interleavers=[[0,1,2,3,4,5,6,7]]", "1 of the 2"),
         ("formats.llr=6", "formats.llr: '6' is not a format"),

@@ -121,7 +121,7 @@ def test_signal_quantiser_scales_each_frame(unit):
     samples, gains, noise = quantise_signals(design, frames)
     scale = (2047 / 2048) / (2.5 + 3 * 0.5)
     assert np.array_equal(samples[0], rounded(np.vstack([r.real, r.imag]) * scale, "s12/11"))
-    assert np.array_equal(gains[0], rounded(np.vstack([h.real, h.imag]) * scale, "s12/11"))
+    assert np.array_equal(gains[0, 0], rounded(np.vstack([h.real, h.imag]) * scale, "s12/11"))
     assert noise[0] == rounded(0.25 * scale**2, "u18/18")
 
 

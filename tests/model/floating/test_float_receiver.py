@@ -13,10 +13,9 @@ import pytest
 
 from nomajd.model.design import Design
 from nomajd.model.floating.engine import FloatEngine
-from nomajd.model.floating.ml import most_likely_bits
 from nomajd.model.frames import LlrFrames, SignalFrames
 from nomajd.sim.link.channel import Channel, draw_frames
-from nomajd.sim.link.receivers import Decisions
+from nomajd.sim.link.receivers import RECEIVERS, Decisions
 from nomajd.sim.link.runs import simulate
 from nomajd.sim.link.statistics import Rates, tally
 
@@ -157,7 +156,7 @@ def test_ml_finds_the_nearest_sum_of_codewords():
         sent[:, user, design.interleavers[user]] = 1.0 - 2 * design.code.encode(messages[:, user])
     distance = np.abs(frames.r[:, None] - np.einsum("fu,mun->fmn", frames.h, sent)) ** 2
     nearest = messages[distance.sum(axis=2).argmin(axis=1)]
-    assert np.array_equal(most_likely_bits(design, frames), nearest)
+    assert np.array_equal(RECEIVERS["ml"](design, None, frames).bits, nearest)
 
 
 def reference_setup(row):

@@ -1,0 +1,1 @@
+"""From ctrl and din to what the detector needs: a gain source, and the correlator behind it."""
