@@ -59,7 +59,14 @@ event.register("numba:compile", _Announcer())
 
 @cache
 def _cache_folder(package: Path) -> str:
-    names = ("jit.py", "switch.py", "outcomes.py", "schedule.py", "design/detectors.py")
+    names = (
+        "jit.py",
+        "switch.py",
+        "outcomes.py",
+        "schedule.py",
+        "shortcut.py",
+        "design/detectors.py",
+    )
     shared = (Path(__file__).parent / name for name in names)
     key = digest(source_digest(package), *(file.read_text(encoding="utf-8") for file in shared))
     return str(cache_dir("numba") / key)

@@ -24,6 +24,7 @@ class Schedule(NamedTuple):
     smooths_decoding: bool
     early_stop: bool
     skip_sure: bool
+    only_sure: bool  # users feed back, as the decoders have no soft output
 
 
 def schedule(design: Design) -> Schedule:
@@ -43,6 +44,7 @@ def schedule(design: Design) -> Schedule:
         smooths_decoding=settings.dsc == "always",
         early_stop=settings.early_stop,
         skip_sure=settings.skip_sure,
+        only_sure=not design.decoder.is_soft,
     )
 
 
@@ -89,6 +91,8 @@ def stop_reason(
     """After a pass that decoded, which `iterations` includes: a `Stop`, or GOES_ON."""
     if unsure == 0 and (plan.early_stop or plan.skip_sure):
         return Stop.ALL_SURE.value
+    if plan.only_sure:
+        return Stop.UNCHANGED.value if unsure == unsure_before else GOES_ON
     # With all others frozen, the last user would see the same input again.
     settled = plan.skip_sure and unsure_before == 1
     if iterations > 1 and (settled or not changed):

@@ -109,9 +109,15 @@ def proofs() -> dict[str, Proof]:
     return {
         "sorts": Proof(
             claim="the sorter sorts any 4 LLRs of 3 bits",
-            checker=partial(Sorts, sorted_frames),
-            faults=(Fault("top.block", r"cell \$sub", "cell $add"),),
+            checker=partial(Sorts, sorted_frames, by_checks=False),
+            faults=(Fault("top.block", r"cell \$or", "cell $and"),),
             clocks=15,
+        ),
+        "sorts_by_lists": Proof(
+            claim="the sorter with lists sorts any 4 LLRs of 3 bits",
+            checker=partial(Sorts, sorted_frames, by_checks=True),
+            faults=(Fault("top.block", r"cell \$xor", "cell $or"),),  # it keeps to one half
+            clocks=18,
         ),
         "reduces": Proof(
             claim="the elimination array reduces any matrix of 3 rows and up to 8 columns",

@@ -9,9 +9,9 @@ from amaranth.hdl import Assert
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
+from nomajd.hw.decoder.core import sorter_for
 from nomajd.hw.decoder.eliminator import Eliminator
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.sorter import Sorter
 from nomajd.hw.interface.streams import Stream
 from nomajd.hw.lib.pipeline import delay
 from nomajd.hw.tops import ports
@@ -71,12 +71,14 @@ class StreamRules(Checker):
 class Sorts(Checker):
     """A launch gives n positions of that frame, by falling reliability and then rising position.
 
+    With `by_checks` it is the other way round.
+
     The order is strict, so no position comes twice, and so each comes once.
     """
 
-    def __init__(self, design: Design) -> None:
-        self._shapes = DecoderShapes(design)
-        super().__init__(Sorter(self._shapes))
+    def __init__(self, design: Design, by_checks: bool) -> None:
+        self._shapes = DecoderShapes(design, by_checks=by_checks)
+        super().__init__(sorter_for(self._shapes)(self._shapes))
 
     def check(self, m: Module) -> None:
         sorter, shapes, n = self.block, self._shapes, self._shapes.n
@@ -104,13 +106,14 @@ class Sorts(Checker):
         ]
 
         ranks = [Cat(~position, Array(leaving)[position]) for position in sorter.positions]
+        ranks = [~rank if shapes.by_checks else rank for rank in ranks]
         before = [delay(m, "rank", ranks[-1], 1), *ranks]
-        for place, position in enumerate(sorter.positions):
-            with m.If(sorter.valid & ((beats - owed) * width + place < n)):
-                is_first = (owed == beats) & (place == 0)
+        for offset, position in enumerate(sorter.positions):
+            with m.If(sorter.valid & ((beats - owed) * width + offset < n)):
+                is_first = (owed == beats) & (offset == 0)
                 m.d.comb += [
                     Assert(position < n),
-                    Assert(is_first | (ranks[place] < before[place])),
+                    Assert(is_first | (ranks[offset] < before[offset])),
                 ]
 
 

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.interface.ports import ITERATIONS_WIDTH
 from nomajd.hw.lib.arithmetic import lowest_set, one_hot
+from nomajd.hw.lib.pipeline import delay
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.passes import intake_signature
 from nomajd.hw.receiver.pool import answer_signature, order_signature
@@ -65,7 +66,7 @@ class AnyDetector(wiring.Component):
 
     def __init__(self, shapes: ReceiverShapes) -> None:
         self._shapes = shapes
-        data = {"hard": shapes.n, "good": 1, "trusted": 1, "confidence": shapes.confidence}
+        data = {"codeword": shapes.n, "good": 1, "trusted": 1, "confidence": shapes.confidence}
         super().__init__(
             {
                 "whim": In(StructLayout({"announces": 1, "seat": shapes.seat, **data})),
@@ -101,7 +102,7 @@ class AnyDetector(wiring.Component):
             out.opens.eq(turns[0]),
             out.busy.eq(turns.any()),
             out.ticket.eq(tickets[seat]),
-            out.hard.eq(Mux(out.user.any(), whim.hard, 0)),
+            out.codeword.eq(Mux(delay(m, "was_busy", out.busy, 1, resets=True), whim.codeword, 0)),
             *(getattr(out, name).eq(whim[name]) for name in ("good", "trusted", "confidence")),
             self.unseen.eq(self.unannounced | issuing),
             self.owes.eq(ready.any()),

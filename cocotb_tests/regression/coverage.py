@@ -13,6 +13,7 @@ from nomajd.hw.interface.streams import Words, word_range
 from nomajd.hw.interface.traffic import Request, channel_words
 from nomajd.hw.tops import design_for, expected_response, find_top, ports
 from nomajd.hw.tops.record import Part, Top
+from nomajd.model.codes.gf2 import null_space
 from nomajd.model.design import Design
 from nomajd.model.design.air import channel_generators
 from nomajd.model.design.detectors import DETECTORS
@@ -57,6 +58,9 @@ def _search_bins(design: Design, search: Words) -> Bins:
     certain = confidence == 1 << design.formats.confidence.fraction
     return _counts(
         {
+            "search.sure_at_once": None
+            if settings.is_soft or not stops
+            else (reason == SearchEnd.SURE) & (teps == 1),
             "search.sure_by_weight_1": (reason == SearchEnd.SURE) & (teps <= first)
             if stops
             else None,
@@ -120,7 +124,10 @@ def _receiver_bins(design: Design, request: Request, status: Words) -> Bins:
     )
     model = FixedEngine(design)
     by_user = first_decoded_llrs(model, request).transpose(1, 0, 2)
-    for llr, generator in zip(by_user, channel_generators(design), strict=True):
+    for user, (llr, generator) in enumerate(zip(by_user, channel_generators(design), strict=True)):
+        if decoder_constants(design).shortcut_flips:
+            is_broken = ((llr < 0) @ null_space(generator).T % 2).any(axis=1)
+            bins["shortcut.flipped"] += int(np.sum(is_broken & (status["teps"][:, 0, user] == 0)))
         search = model.decode_words(llr, generator)._asdict()
         bins.update(_decoder_bins(design, llr, generator, search))
     return bins
@@ -132,7 +139,8 @@ def _saturating_signals(design: Design, top: Top) -> list[str]:
         own = DETECTORS[design.receiver.detector].own_signals
         signals += ["matched", *own * (design.receiver.users > 1), "llr"]
     if top.searches:
-        signals += [*["distance"] * (design.decoder.order > 0), "logit", "posterior"]
+        signals += [*["distance"] * (design.decoder.order > 0), "logit"]
+        signals += ["posterior"] * design.decoder.is_soft
     return signals
 
 

@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 
 from nomajd.hw.decoder.eliminator import Eliminator, eliminator_latency
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.readout import output_signature, soft_latency
-from nomajd.hw.decoder.reencoder import HAND_OVER, Reencoder
+from nomajd.hw.decoder.list_sorter import ListSorter
+from nomajd.hw.decoder.rank_sorter import RankSorter
+from nomajd.hw.decoder.reencoder import HAND_OVER, Reencoder, held_clocks, output_clocks
 from nomajd.hw.decoder.search import search_bound
-from nomajd.hw.decoder.sorter import Sorter, sorter_latency
+from nomajd.hw.decoder.sorter import Sorter
 from nomajd.hw.decoder.stores import STORE_LATENCY, FrameStore
 from nomajd.hw.lib.arithmetic import select
 from nomajd.hw.lib.pipeline import delay, register, rom
-from nomajd.model.codes.gf2 import as_number
+from nomajd.model.codes.gf2 import as_number, null_space
 from nomajd.model.design import Design
 
 # Yosys moves a larger table into block RAM, whose slow output needs a register of its own.
@@ -29,23 +30,27 @@ _FETCH_LATENCY = 2
 class DecoderBounds(NamedTuple):
     """The most clocks that a decoder takes when its input has no gap and its output no stall."""
 
-    latency: int  # from the first LLR beat to the last soft beat of a frame alone
+    latency: int  # from the first LLR beat to the last output of a frame alone
     interval: int  # what each further frame behind it adds
+
+
+def sorter_for(shapes: DecoderShapes) -> type[Sorter]:
+    return ListSorter if ListSorter.suits(shapes) else RankSorter
 
 
 def decoder_bounds(design: Design) -> DecoderBounds:
     """Three frames take at most latency + 2 · interval."""
     shapes = DecoderShapes(design)
-    sorting = sorter_latency(shapes)
+    sorting = sorter_for(shapes).latency(shapes)
     transit = (
         sorting
         + _FETCH_LATENCY
-        + eliminator_latency(shapes.k, shapes.stages_per_clock, shapes.symbols)
+        + eliminator_latency(shapes.height, shapes.stages_per_clock, shapes.symbols)
     )
-    search, readout = search_bound(design) + HAND_OVER, shapes.beats + soft_latency(shapes)
+    search, readout = search_bound(design) + HAND_OVER, output_clocks(shapes)
     # Only two frames may be between the sorter and the end of the search.
-    booked = transit + shapes.beats + search
-    interval = max(shapes.beats + sorting, search, readout + 1, booked // 2 + 1)
+    booked, held = transit + shapes.beats + search, held_clocks(shapes)
+    interval = max(shapes.beats + sorting, search + held, readout + 2, (booked + held) // 2 + 1)
     return DecoderBounds(shapes.beats + booked + readout, interval)
 
 
@@ -66,7 +71,7 @@ def _fetch(m: Module, name: str, table: list[int], width: int, address: Value) -
 
 
 class Decoder(wiring.Component):
-    """Sorter, generator ROM, elimination array and re-encoder; four frames can be under way.
+    """Sorter, matrix ROM, elimination array and re-encoder; four frames can be under way.
 
     `generators` is tags × k × n. `tag` comes with each beat, chooses the matrix for that frame and
     returns in the status. That is how one decoder serves users with different interleavers.
@@ -78,10 +83,10 @@ class Decoder(wiring.Component):
     """
 
     def __init__(
-        self, shapes: DecoderShapes, generators: NDArray, *, chunks: bool = False, relays: int = 0
+        self, shapes: DecoderShapes, generators: NDArray, *, whole: bool = False, relays: int = 0
     ) -> None:
-        self._shapes, self._generators, self._chunks = shapes, generators, chunks
-        self._relays = relays
+        self._shapes, self._relays, self._reencoder = shapes, relays, Reencoder(shapes, whole=whole)
+        self._matrices = [null_space(each) if shapes.by_checks else each for each in generators]
         super().__init__(
             {
                 "llr": In(stream.Signature(shapes.llrs)),
@@ -89,17 +94,17 @@ class Decoder(wiring.Component):
                 "withheld": In(1),
                 "discard": In(1),
                 "launch": Out(1),
-                "out": Out(output_signature(shapes)),
+                "out": Out(self._reencoder.out.signature),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m, shapes = Module(), self._shapes
-        m.submodules.sorter = sorter = Sorter(shapes)
+        m.submodules.sorter = sorter = sorter_for(shapes)(shapes)
         m.submodules.eliminator = eliminator = Eliminator(
-            shapes.k, shapes.stages_per_clock, shapes.symbols
+            shapes.height, shapes.stages_per_clock, shapes.symbols
         )
-        m.submodules.reencoder = reencoder = Reencoder(shapes, chunks=self._chunks)
+        m.submodules.reencoder = reencoder = self._reencoder
         wiring.connect(m, wiring.flipped(self.llr), sorter.llr)
         wiring.connect(m, sorter.arrival, reencoder.arrival)
         wiring.connect(m, reencoder.out, wiring.flipped(self.out))
@@ -111,10 +116,10 @@ class Decoder(wiring.Component):
             m.d.sync += leaving.eq(entering)
         tag = register(m, "sorted_tag", leaving)
 
-        stride, tags = 1 << shapes.position.width, len(self._generators)
+        stride, tags = 1 << shapes.position.width, len(self._matrices)
         table = [
-            as_number(generator[:, position % shapes.n])
-            for generator in self._generators
+            as_number(matrix[:, position % shapes.n])
+            for matrix in self._matrices
             for position in range(stride)
         ]
         fetch = self._relays + _FETCH_LATENCY
@@ -153,7 +158,7 @@ class Decoder(wiring.Component):
             symbol = select(late[:low], choices)
             m.d.comb += [
                 eliminator.in_columns[offset].eq(
-                    _fetch(m, f"generator{offset}", table, shapes.k, address)
+                    _fetch(m, f"matrix{offset}", table, shapes.height, address)
                 ),
                 store.beats[offset].eq(early[low:]),
                 column.bits.eq(eliminator.columns[offset]),

@@ -20,15 +20,19 @@ def lanes_latency(shapes: DecoderShapes) -> int:
 
 
 def batch_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """Up to `lanes` re-encoded patterns that share a prefix."""
+    """Up to `lanes` re-encoded patterns that share a prefix.
+
+    With `begins` none is valid, and the first sum is that of the zero pattern.
+    """
     return wiring.Signature(
         {
             "valid": Out(shapes.lanes),
+            "begins": Out(1),
             "ends": Out(1),
             "group": Out(shapes.group),
             "ranks": Out(shapes.prefix_ranks),
             "parities": Out(shapes.parity).array(shapes.lanes),
-            "sums": Out(range(shapes.n * shapes.constants.llr_limit + 1)).array(shapes.lanes),
+            "sums": Out(shapes.sum).array(shapes.lanes),
         }
     )
 
@@ -59,8 +63,8 @@ class Lanes(wiring.Component):
     A lane sees only every `lanes`-th row. Prefix rows come through the same selectors, in steps
     that load a level instead of trying a batch. The pattern budget is applied here.
 
-    `clear` renews the budget, and `begin` pulses in the first clock in which `matrix` stands. A
-    step may come in that clock, and its batch follows `lanes_latency` clocks later.
+    `clear` renews the budget, and `begin` pulses in the first clock in which `matrix` stands. That
+    clock is the zero pattern's. A step's batch follows it by `lanes_latency` clocks.
     """
 
     def __init__(self, shapes: DecoderShapes) -> None:
@@ -83,10 +87,14 @@ class Lanes(wiring.Component):
         lanes, limit, depth = shapes.lanes, shapes.constants.llr_limit, _tree_depth(shapes)
 
         group = self.step.group
+        m.d.comb += [matrix.group.eq(group), matrix.index.eq(self.step.index)]
         rows, flips, in_run = [], [], []
         for lane in range(lanes):
-            rows.append(register(m, f"row{lane}", select_hot(group, matrix.rows[lane::lanes])))
-            flips.append(register(m, f"flip{lane}", select_hot(group, matrix.basis[lane::lanes])))
+            row, flip = matrix.rows[lane], select_hot(group, matrix.basis[lane::lanes])
+            if lane == 0:
+                row, flip = Mux(self.begin, 0, row), Mux(self.begin, 0, flip)
+            rows.append(register(m, f"row{lane}", row))
+            flips.append(register(m, f"flip{lane}", flip))
             rank = select_hot(group, range(lane, shapes.groups * lanes, lanes))
             in_run.append(self.tries & (rank < self.step.bound))
         step = register(m, "step", self.step)
@@ -119,6 +127,7 @@ class Lanes(wiring.Component):
         kept = delay(m, "kept", listed & Cat(flip <= step.room for flip in flips), 1, resets=True)
         m.d.comb += [
             batch.valid.eq(delay(m, "valid", self._within_budget(m, kept), depth - 1, resets=True)),
+            batch.begins.eq(delay(m, "begins", self.begin, depth + 1, resets=True)),
             batch.ends.eq(delay(m, "ends", self.ends, depth + 1, resets=True)),
             batch.group.eq(delay(m, "group", step.group, depth)),
             batch.ranks.eq(delay(m, "ranks", step.ranks, depth)),

@@ -13,19 +13,26 @@ class DecoderShapes:
     """Sizes and layouts of one decoder that serves `tags` generator matrices.
 
     Inside the re-encoder a position is known by its place: the k basis positions by rising
-    reliability (their rank), then the parity positions in order of arrival.
+    reliability (their rank), then the parity positions.
+
+    With `by_checks` the array reduces the parity-check matrix H, by rising reliability. Its pivots
+    are then the parity positions, and each other column is a row of the reduced generator, ready
+    for a RAM. That is cheaper than reducing G and turning it round, unless H is much the taller.
     """
 
-    def __init__(self, design: Design, tags: int = 1) -> None:
+    def __init__(self, design: Design, tags: int = 1, *, by_checks: bool | None = None) -> None:
         self.constants = c = decoder_constants(design)
         formats = design.formats
         self.n, self.k, self.parity = c.n, c.k, c.n - c.k
+        self.by_checks = 0 < 4 * self.parity <= 5 * c.k if by_checks is None else by_checks
+        self.height = self.parity if self.by_checks else c.k
         self.lanes = min(design.hardware.lanes, c.k)
         self.groups = -(-c.k // self.lanes)
         self.stages_per_clock = design.hardware.elimination_stages
-        # Positions a clock: of every stream, and of the early codeword.
+        # Positions a clock: of every stream, and of the whole codeword as it is put together.
         self.symbols = design.hardware.symbols
-        self.chunk = max(8, 4 * self.symbols)
+        self.chunk = max(8 * c.is_soft, 4 * self.symbols)
+        self.chunks = -(-c.n // self.chunk)
         self.beats = -(-c.n // self.symbols)
 
         self.tag = Shape.cast(range(max(tags, 2)))
@@ -34,6 +41,7 @@ class DecoderShapes:
         self.count = Shape.cast(range(self.beats * self.symbols))
         self.rank = Shape.cast(range(c.k + 1))
         self.group = unsigned(self.groups)  # one-hot
+        self.index = Shape.cast(range(self.groups))  # the same as a number
         self.llr = shape_of(formats.llr)
         self.reliability = unsigned(formats.llr.width - 1)
         self.flipped = Shape.cast(range(max(c.order, 1) * c.llr_limit + 1))
@@ -41,6 +49,7 @@ class DecoderShapes:
         self.posterior = shape_of(formats.posterior)
         self.llrs = ArrayLayout(self.llr, self.symbols)
         self.posteriors = ArrayLayout(self.posterior, self.symbols)
+        self.sum = Shape.cast(range(c.n * c.llr_limit + 1))  # a distance, as reliabilities
         self.teps = Shape.cast(range(c.max_patterns + 1))
         self.teps_length = range(self.teps.width + 1)
         # Holds ±(n·ln 2 + the largest margin or bonus), with penalties that round up to 1.
@@ -50,12 +59,10 @@ class DecoderShapes:
         self.basis_penalty = range(len(c.bonus))
 
         self.symbol = StructLayout({"reliability": self.reliability, "sign": 1})
-        self.column = StructLayout(
-            {"bits": c.k, "pivot": 1, "symbol": self.symbol, "position": self.position}
-        )
+        self.entry = StructLayout({"symbol": self.symbol, "position": self.position})
+        self.column = StructLayout({"bits": self.height, "pivot": 1, **self.entry.members})
         self.summary = StructLayout(
             {
-                "distance": self.distance,  # of the zero pattern
                 "evidence": self.evidence,
                 "basis_penalty": self.basis_penalty,
                 "margin": self.penalty_sum,
@@ -69,6 +76,7 @@ class DecoderShapes:
                 "loads": range(max(c.order, 2)),  # the prefix level to rebuild; 0 for none
                 "lane": range(max(self.lanes, 2)),  # with `group`, the row that it takes
                 "group": self.group,
+                "index": self.index,
                 "bound": self.rank,  # a batch tries the ranks below this
                 "room": self.flipped,  # whose reliability is at most this
                 "ranks": self.prefix_ranks,

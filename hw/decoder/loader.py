@@ -1,26 +1,23 @@
 """Turns the stream of reduced columns into the rows and thresholds that a search needs."""
 
-from functools import reduce
 from itertools import pairwise
-from operator import and_, or_
+from typing import NamedTuple
 
 from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import ShapeLike
 from amaranth.lib import wiring
-from amaranth.lib.data import StructLayout, View
+from amaranth.lib.data import View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.lib.arithmetic import bit_planes, saturate, select_hot, truncate
+from nomajd.hw.lib.arithmetic import saturate, select_hot, truncate
 from nomajd.hw.lib.pipeline import delay, register, rom, wire
 
-LOAD_LATENCY = 3
-# A pivot's row is named by a group and a member of it, both one-hot. A wire for each row would
-# save few gates, and crowd the crossbar until a router hardly finishes.
-_GROUP = 6
+_SUMS_LATENCY = 4  # from the last column to the summary's totals
 
 
 def columns_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """Reduced columns by falling reliability. The last beat's padding may hold anything."""
+    """Reduced columns in the sorter's order. The last beat's padding may hold anything."""
     return wiring.Signature(
         {
             "valid": Out(1),
@@ -32,10 +29,15 @@ def columns_signature(shapes: DecoderShapes) -> wiring.Signature:
 
 
 def matrix_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """One frame's reduced generator, by rank and by parity place."""
+    """One frame's reduced generator, by rank and by parity place.
+
+    `rows` are those of one group of ranks, which `group` and `index` both name in the same clock.
+    """
     return wiring.Signature(
         {
-            "rows": Out(shapes.parity).array(shapes.k),
+            "group": In(shapes.group),
+            "index": In(shapes.index),
+            "rows": Out(shapes.parity).array(shapes.lanes),
             "basis": Out(shapes.reliability).array(shapes.k),
             "weights": Out(shapes.reliability).array(shapes.parity),
             "syndrome": Out(shapes.parity),
@@ -51,16 +53,39 @@ def placement_signature(shapes: DecoderShapes) -> wiring.Signature:
     )
 
 
+class Share(NamedTuple):
+    """What one pile is dealt from a beat."""
+
+    gets: Value
+    hot: Value  # which of the beat's columns
+
+    def of(self, words: list[Value]) -> Value:
+        return select_hot(self.hot, words) if words[1:] else words[0]
+
+
+def entry_of(column: View) -> Value:
+    return Cat(column.symbol, column.position)
+
+
+def pile_up(m: Module, pile: list[View], enters: Value, word: Value) -> None:
+    """Shift a word in at the end."""
+    with m.If(enters):
+        m.d.sync += [place.eq(above) for place, above in pairwise([*pile, word])]
+
+
+def places(name: str, shape: ShapeLike, count: int) -> list[View]:
+    return [Signal(shape, name=f"{name}{i}", reset_less=True) for i in range(count)]
+
+
 class Loader(wiring.Component):
-    """Collects one frame while the search works on the one before.
+    """Collects one frame while the search works on the one before. A subclass knows the matrix.
 
-    The frame is whole LOAD_LATENCY clocks after its last beat. `take` then copies it to `matrix`
-    and `placement`, and the next frame may start in that very clock. The summary's sums follow
-    the rest by a clock.
-
-    The pivots of a beat are dealt in turn to as many piles as it has columns, and so are the
-    others. Each place then has one pile to take from.
+    The frame is whole `latency` clocks after its last beat. From a clock after `take` it stands on
+    `matrix` and `placement`, and the next frame may start in the clock of `take`. The summary's
+    sums follow the rest by _SUMS_LATENCY − `latency` clocks.
     """
+
+    latency: int
 
     def __init__(self, shapes: DecoderShapes) -> None:
         self._shapes = shapes
@@ -73,6 +98,15 @@ class Loader(wiring.Component):
             }
         )
 
+    def _collect(
+        self, m: Module, basis: Value, parity: Value, held: list[View]
+    ) -> tuple[list[View], list[View], Value]:
+        """Drive `matrix.rows`. Gives the entries by rank and by parity place, and the syndrome.
+
+        `basis` and `parity` flag the columns of this beat, and `held` has them a clock later.
+        """
+        raise NotImplementedError
+
     def elaborate(self, platform: object) -> Module:
         m, shapes, columns = Module(), self._shapes, self.columns
         in_last_beat = (shapes.n - 1) % shapes.symbols + 1
@@ -81,123 +115,58 @@ class Loader(wiring.Component):
             for offset in range(shapes.symbols)
         )
         pivots = Cat(column.pivot for column in columns.items)
-        basis, parity = wire(m, "basis", present & pivots), wire(m, "parity", present & ~pivots)
+        in_basis = ~pivots if shapes.by_checks else pivots
+        basis, parity = wire(m, "basis", present & in_basis), wire(m, "parity", present & ~in_basis)
         held = [register(m, "held", column) for column in columns.items]
-
-        # Clock 0 gathers the basis's hard decisions by row, and clock 1 checks each column on them.
-        decisions = Signal(shapes.k)
-        ones = (Mux(basis[i] & c.symbol.sign, c.bits, 0) for i, c in enumerate(columns.items))
-        m.d.sync += decisions.eq(reduce(or_, ones, decisions))
-        with m.If(delay(m, "ended", columns.valid & columns.last, 1, resets=True)):
-            m.d.sync += decisions.eq(0)
-        mismatches = [
-            register(m, "mismatch", (column.bits & decisions).xor() ^ column.symbol.sign)
-            for column in held
-        ]
-
-        by_rank = self._load_basis(m, basis, held)
-        self._hand_over(m, by_rank, self._load_parity(m, parity, held, mismatches, by_rank))
-        self._summarise(m, basis, parity, held, mismatches)
+        self._hand_over(m, *self._collect(m, basis, parity, held))
+        self._summarise(m, basis, parity, held)
         return m
 
-    def _deal(self, m: Module, name: str, chosen: Value) -> list[tuple[Value, Value]]:
-        """For each pile, a clock later: whether it gets a chosen column, and which (one-hot)."""
-        turn = Signal(range(len(chosen)), name=f"{name}_turn")
-        piles = [turn]
+    def _deal(self, m: Module, name: str, chosen: Value, piles: int) -> list[Share]:
+        """The chosen columns go to the piles in turn, a clock later. None gets two from a beat."""
+        turn = Signal(piles, name=f"{name}_turn", init=1)
+        turns = [turn]
         for flag in chosen:
-            piles.append(wire(m, f"{name}_pile", (piles[-1] + flag)[: len(turn)]))
-        m.d.sync += turn.eq(Mux(self.columns.valid & self.columns.last, 0, piles[-1]))
+            turns.append(wire(m, f"{name}_pile", Mux(flag, turns[-1].rotate_left(1), turns[-1])))
+        m.d.sync += turn.eq(Mux(self.columns.valid & self.columns.last, 1, turns[-1]))
         hits = (
-            wire(m, "hits", chosen & Cat(pile == i for pile in piles[:-1]))
-            for i in range(len(chosen))
+            wire(
+                m, "hits", chosen & Cat(each[pile] for each in turns[:-1]) if piles > 1 else chosen
+            )
+            for pile in range(piles)
         )
         return [
-            (delay(m, f"{name}_gets", hit.any(), 1, resets=True), register(m, name, hit))
+            Share(delay(m, f"{name}_gets", hit.any(), 1, resets=True), register(m, name, hit))
             for hit in hits
         ]
 
-    def _hand_over(self, m: Module, pivots: list[View], places: list[View]) -> None:
-        matrix, placement, everything = self.matrix, self.placement, [*pivots, *places]
+    def _taken(self, m: Module, name: str, value: Value, *, resets: bool = False) -> Signal:
+        taken = Signal(len(value), name=f"taken_{name}", reset_less=not resets)
+        with m.If(self.take):
+            m.d.sync += taken.eq(value)
+        return taken
+
+    def _hand_over(
+        self, m: Module, ranked: list[View], others: list[View], syndrome: Value
+    ) -> None:
+        matrix, placement, everything = self.matrix, self.placement, [*ranked, *others]
         pairs = {
-            "rows": (Cat(matrix.rows), bit_planes([place.bits for place in places])),
-            "syndrome": (matrix.syndrome, [place.pivot for place in places]),
-            "basis": (Cat(matrix.basis), [pivot.symbol.reliability for pivot in pivots]),
-            "weights": (Cat(matrix.weights), [place.symbol.reliability for place in places]),
-            "signs": (placement.signs, [place.symbol.sign for place in everything]),
-            "positions": (Cat(placement.positions), [place.position for place in everything]),
+            "syndrome": (matrix.syndrome, syndrome),
+            "basis": (Cat(matrix.basis), [entry.symbol.reliability for entry in ranked]),
+            "weights": (Cat(matrix.weights), [entry.symbol.reliability for entry in others]),
+            "signs": (placement.signs, [entry.symbol.sign for entry in everything]),
+            "positions": (Cat(placement.positions), [entry.position for entry in everything]),
         }
         for name, (port, values) in pairs.items():
             # The walker starts before the basis stands, and must not see unknown values.
-            taken = Signal(len(port), name=f"taken_{name}", reset_less=name != "basis")
-            with m.If(self.take):
-                m.d.sync += taken.eq(Cat(values))
-            m.d.comb += port.eq(taken)
+            m.d.comb += port.eq(self._taken(m, name, Cat(values), resets=name == "basis"))
 
-    def _load_basis(self, m: Module, basis: Value, held: list[View]) -> list[View]:
-        """Clock 1. The pivots by rank. One that has not come yet is in no group."""
-        shapes, words = self._shapes, []
-        groups, members = range(0, shapes.k, _GROUP), range(min(shapes.k, _GROUP))
-        for column, late in zip(self.columns.items, held, strict=True):
-            group = Cat(column.bits[start : start + _GROUP].any() for start in groups)
-            member = Cat(column.bits[start::_GROUP].any() for start in members)
-            words.append(Cat(register(m, "row", Cat(group, member)), late.symbol, late.position))
-        row = {"group": len(groups), "member": len(members)}
-        layout = StructLayout({**row, "symbol": shapes.symbol, "position": shapes.position})
-        pivots = [Signal(layout, name=f"pivot{rank}") for rank in range(shapes.k)]
-        for pile, (gets, hot) in enumerate(self._deal(m, "pivot", basis)[: shapes.k]):
-            waiting = pivots[::-1][pile :: len(words)]
-            word = wire(m, "top", select_hot(hot, words) if words[1:] else words[0])
-            turn = Signal(len(waiting), name=f"next_rank{pile}", init=1)
-            with m.If(gets):
-                m.d.sync += turn.eq(turn << 1)
-            for pivot, is_next in zip(waiting, turn, strict=True):
-                with m.If(gets & is_next):
-                    m.d.sync += pivot.eq(word)
-            with m.If(self.take):
-                m.d.sync += [turn.eq(1), *(pivot.eq(0) for pivot in waiting)]
-        return pivots
-
-    def _load_parity(
-        self,
-        m: Module,
-        parity: Value,
-        held: list[View],
-        mismatches: list[Value],
-        pivots: list[View],
-    ) -> list[View]:
-        """Clock 2. Rows leave the array in stage order, so a crossbar puts them in rank order."""
-        shapes, words = self._shapes, [Value.cast(column) for column in held]
-        groups, members = (
-            [wire(m, name, plane) for plane in bit_planes([pivot[name] for pivot in pivots])]
-            for name in ("group", "member")
-        )
-
-        def by_rank(bits: Value) -> Value:
-            parts = (bits[start : start + _GROUP] for start in range(0, shapes.k, _GROUP))
-            picked = (select_hot(part, members[: len(part)]) for part in parts)
-            return reduce(or_, map(and_, groups, picked))
-
-        places = [
-            Signal(shapes.column, name=f"place{i}", reset_less=True) for i in range(shapes.parity)
-        ]
-        for pile, (gets, hot) in enumerate(self._deal(m, "other", parity)[: shapes.parity]):
-            word = select_hot(hot, words) if words[1:] else words[0]
-            column = register(m, "dealt", word, shapes.column)
-            # The pivot flag has served, so the syndrome takes its bit.
-            mismatch = select_hot(register(m, "late_hot", hot), mismatches)
-            entering = Cat(by_rank(column.bits), mismatch, column.symbol, column.position)
-            chain = [*places[pile :: len(words)], entering]
-            with m.If(delay(m, "shifts", gets, 1, resets=True)):
-                m.d.sync += [place.eq(above) for place, above in pairwise(chain)]
-        return places
-
-    def _summarise(
-        self, m: Module, basis: Value, parity: Value, held: list[View], mismatches: list[Value]
-    ) -> None:
+    def _summarise(self, m: Module, basis: Value, parity: Value, held: list[View]) -> None:
         shapes, c, summary = self._shapes, self._shapes.constants, self.matrix.summary
         is_basis = delay(m, "is_basis", basis, 1, resets=True)
         is_parity = delay(m, "is_parity", parity, 1, resets=True)
-        is_present, takes = is_basis | is_parity, delay(m, "takes", self.take, 1, resets=True)
+        is_present = is_basis | is_parity
+        takes = delay(m, "takes", self.take, _SUMS_LATENCY - self.latency, resets=True)
         sizes = [column.symbol.reliability for column in held]
         early = [column.symbol.reliability for column in self.columns.items]
         softplus = [rom(m, f"softplus{i}", c.softplus, size) for i, size in enumerate(early)]
@@ -214,20 +183,14 @@ class Loader(wiring.Component):
             m.d.sync += total.eq(Mux(takes, total.init, total - step if falls else total + step))
             return total
 
-        distance = Signal(range(shapes.parity << shapes.reliability.width))
         evidence = Signal(shapes.penalty_sum, init=c.redundancy)
         margin = Signal(shapes.penalty_sum, init=c.margin)
         basis_penalty = Signal(range(shapes.k * int(c.softplus[0]) + 2))
-        weights = zip(mismatches, only(is_parity, sizes), strict=True)
-        gather(distance, [Mux(mismatch, weight, 0) for mismatch, weight in weights])
         gather(evidence, only(is_present, softplus), falls=True)
         gather(margin, only(is_parity, expected), falls=True)
         gather(basis_penalty, only(is_basis, softplus))
         with m.If(takes):
             m.d.sync += [
-                summary.distance.eq(
-                    saturate(truncate(distance, c.llr_distance_shift), c.distance_limit)
-                ),
                 summary.evidence.eq(truncate(evidence, c.penalty_distance_shift)),
                 summary.basis_penalty.eq(
                     saturate(truncate(basis_penalty, c.bonus_shift), len(c.bonus) - 1)
@@ -236,7 +199,7 @@ class Loader(wiring.Component):
             ]
 
         clipped, tag = Signal(), Signal(shapes.tag)
-        m.d.sync += clipped.eq(clipped | is_present[0] & sizes[0].all())
+        m.d.sync += clipped.eq(clipped | (is_present & Cat(size.all() for size in sizes)).any())
         with m.If(self.columns.valid):
             m.d.sync += tag.eq(self.columns.tag)
         with m.If(self.take):

@@ -5,8 +5,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.lib.arithmetic import select, select_hot
-from nomajd.hw.lib.pipeline import register
+from nomajd.hw.lib.arithmetic import encode, select, select_hot
+from nomajd.hw.lib.pipeline import delay, register
 
 MIN_RUN_CLOCKS = 3
 
@@ -21,7 +21,8 @@ class PatternWalker(wiring.Component):
     and at least MIN_RUN_CLOCKS.
 
     `start` gives the weight and its slack: what may be flipped beyond the cheapest pattern.
-    `ends` marks the last step, which comes at once on `halt` or for weight 0.
+    `ends` marks the last step, which comes at once on `halt`. The first batch comes three clocks
+    after `start`; at order 0 there is none, and `ends` comes after two.
     """
 
     def __init__(self, shapes: DecoderShapes) -> None:
@@ -44,7 +45,7 @@ class PatternWalker(wiring.Component):
         k, lanes, order = shapes.k, shapes.lanes, shapes.constants.order
         m.d.sync += [self.tries.eq(0), self.ends.eq(0), step.loads.eq(0)]
         if order == 0:
-            m.d.sync += self.ends.eq(self.start)
+            m.d.sync += self.ends.eq(delay(m, "started", self.start, 1, resets=True))
             return m
 
         # A level that the weight does not use holds rank k.
@@ -81,6 +82,7 @@ class PatternWalker(wiring.Component):
             m.d.sync += [
                 step.loads.eq(Mux(is_top, 0, level)),
                 step.group.eq(select(loaded, [1 << rank // lanes for rank in range(k)])),
+                step.index.eq(select(loaded, [rank // lanes for rank in range(k)])),
                 step.lane.eq(select(loaded, [rank % lanes for rank in range(k)])),
                 is_top.eq(0),
                 level.eq(level - 1),
@@ -97,6 +99,7 @@ class PatternWalker(wiring.Component):
             m.d.sync += [
                 self.tries.eq(~spent),
                 step.group.eq(group),
+                step.index.eq(encode(group)),
                 step.bound.eq(bounds[1]),
                 step.room.eq(Mux(rooms[0][-1], -1, rooms[0])),
                 *(step.ranks[i].eq(bounds[i + 1]) for i in range(len(step.ranks))),

@@ -14,7 +14,7 @@ from nomajd.hw.lib.arithmetic import bit_planes, equal, in_beat, saturate, trunc
 from nomajd.hw.lib.pipeline import delay, register, rom, wire
 from nomajd.model.outcomes import SearchEnd
 
-CHUNK_LATENCY = 3
+_CHUNK_LATENCY = 3
 _PICKED_AT_ONCE = 8
 
 
@@ -23,38 +23,32 @@ def soft_latency(shapes: DecoderShapes) -> int:
     return soft_output_for(shapes).latency
 
 
-def verdict_wait(shapes: DecoderShapes) -> int:
-    """Clocks after the last chunk until the status stands and the soft output is about to start."""
-    last_chunk = CHUNK_LATENCY + (shapes.n - 1) // shapes.chunk
+def decision_latency(shapes: DecoderShapes) -> int:
+    """Clocks from the end of a search to `decided`. A soft output is then about to start."""
     status = soft_output_for(shapes).logit_latency + 2
-    return max(1, max(status, soft_latency(shapes) - 2) - last_chunk)
+    return max(_CHUNK_LATENCY + shapes.chunks, status, soft_latency(shapes) - 2)
 
 
-def output_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """A decoder's output, in channel order. `position` numbers the beats.
+def output_signature(shapes: DecoderShapes, whole: bool) -> wiring.Signature:
+    """A decoder's output, in channel order.
 
-    No frame's output starts while `may_begin` is low. It has until a clock after the last
-    posterior of one frame to fall and hold back the next. `status` stands from the first
-    posterior to the last, and for as long as `may_begin` is low from then on.
-
-    A decoder built with `chunks` also gives the codeword 8 or 16 positions a clock, which lets the
-    receiver decide on stopping long before the soft output ends. Padding bits are 0.
+    The soft output comes in beats, which `position` numbers. With `whole`, the codeword is also
+    given in one piece, long before the last beat: `decided` is high until the clock of the pulse on
+    `taken`. `status` stands while either is given, and the next frame's output waits for both.
     """
-    return wiring.Signature(
-        {
-            "may_begin": In(1),
+    members = {"status": Out(shapes.status)}
+    if shapes.constants.is_soft:
+        members |= {
             "may_send": In(1),
             "valid": Out(1),
             "last": Out(1),
             "position": Out(shapes.beat),
             "posterior": Out(shapes.posteriors),
             "bit": Out(ArrayLayout(1, shapes.symbols)),
-            "status": Out(shapes.status),
-            "chunk_valid": Out(1),
-            "chunk_last": Out(1),
-            "chunk": Out(shapes.chunk),
         }
-    )
+    if whole:
+        members |= {"decided": Out(1), "taken": In(1), "codeword": Out(shapes.n)}
+    return wiring.Signature(members)
 
 
 def _pick(m: Module, name: str, hot: Value, planes: list[Value]) -> Value:
@@ -88,12 +82,15 @@ class Readout(wiring.Component):
     """Keeps a search's result from the clock of `give`, and sends it while the next one runs.
 
     `give` may come while `idle` is high. Each beat looks for the places that hold its positions.
-    The first posteriors appear `soft_latency` clocks after `give`, and the first chunk
-    CHUNK_LATENCY. After `may_send` falls, up to `soft_latency` beats still come.
+    The first posteriors appear `soft_latency` clocks after `give`. After `may_send` falls, up to
+    `soft_latency` beats still come.
+
+    With no soft output it keeps only the verdict, so `standings` and `placement` must stand for
+    `shapes.chunks` clocks after that of `give`.
     """
 
-    def __init__(self, shapes: DecoderShapes, chunks: bool) -> None:
-        self._shapes, self._chunks = shapes, chunks
+    def __init__(self, shapes: DecoderShapes, whole: bool) -> None:
+        self._shapes, self._whole = shapes, whole
         super().__init__(
             {
                 "arrival": In(arrival_signature(shapes)),
@@ -102,21 +99,23 @@ class Readout(wiring.Component):
                 "give": In(1),
                 "standings": In(standings_signature(shapes)),
                 "verdict": In(shapes.verdict),
-                "out": Out(output_signature(shapes)),
+                "out": Out(output_signature(shapes, whole)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m, shapes, out = Module(), self._shapes, self.out
         m.submodules.soft = soft = soft_output_for(shapes)(shapes)
-        wiring.connect(m, wiring.flipped(self.arrival), soft.arrival)
 
         # Copying goes on until `give`, so the enable of all these flip-flops is a register.
-        copies, lingers = Signal(init=1), Signal()
-        is_sent = out.valid & out.last | lingers
+        copies, ends = Signal(init=1), [out.taken] if self._whole else []
+        if shapes.constants.is_soft:
+            ends.append(out.valid & out.last)
+        owed = Signal(len(ends))
+        still_owed = wire(m, "still_owed", Mux(self.give, -1, owed & ~Cat(ends))[: len(ends)])
         m.d.sync += [
-            lingers.eq(is_sent & ~out.may_begin),
-            copies.eq(copies & ~self.give | is_sent & out.may_begin),
+            owed.eq(still_owed),
+            copies.eq(~still_owed.any()),
             self.idle.eq(copies & ~self.give),
         ]
 
@@ -127,18 +126,37 @@ class Readout(wiring.Component):
             return kept
 
         verdict = copy("kept_verdict", self.verdict)
-        codeword = copy("codeword", self.standings.difference ^ self.placement.signs)
-        rivals = [copy("rivals", plane) for plane in bit_planes(self.standings.rivals)]
-        positions = [copy("positions", plane) for plane in bit_planes(self.placement.positions)]
+        m.d.comb += [soft.copies.eq(copies), soft.search.eq(self.verdict), soft.verdict.eq(verdict)]
+        self._report(m, verdict, soft)
 
+        codeword = wire(m, "best", self.standings.difference ^ self.placement.signs)
+        positions = [wire(m, "plane", plane) for plane in bit_planes(self.placement.positions)]
+        if shapes.constants.is_soft:
+            codeword, positions = (
+                copy("codeword", codeword),
+                [copy("positions", p) for p in positions],
+            )
+            rivals = [copy("rivals", plane) for plane in bit_planes(self.standings.rivals)]
+            self._send_beats(m, soft, positions, codeword, rivals)
+        if self._whole:
+            self._assemble(m, positions, codeword)
+        return m
+
+    def _send_beats(
+        self,
+        m: Module,
+        soft: SoftOutput,
+        positions: list[Value],
+        codeword: Value,
+        rivals: list[Value],
+    ) -> None:
+        shapes, out = self._shapes, self.out
+        wiring.connect(m, wiring.flipped(self.arrival), soft.arrival)
         beat, issues, is_last = _count_out(m, "beat", shapes.beats, self.give, out.may_send)
         for offset, hot in enumerate(in_beat(m, positions, beat, shapes.symbols)):
             word = _pick(m, f"word{offset}", register(m, f"hot{offset}", hot), [*rivals, codeword])
             m.d.comb += Cat(soft.rivals[offset], soft.bits[offset]).eq(word)
         m.d.comb += [
-            soft.copies.eq(copies),
-            soft.search.eq(self.verdict),
-            soft.verdict.eq(verdict),
             soft.beat.eq(beat),
             soft.ends.eq(delay(m, "ends", issues & is_last, 1, resets=True)),
             out.valid.eq(delay(m, "valid", issues, soft.latency, resets=True)),
@@ -147,10 +165,6 @@ class Readout(wiring.Component):
             out.posterior.eq(soft.posteriors),
             out.bit.eq(delay(m, "bit", soft.bits, soft.latency - RIVAL_LATENCY)),
         ]
-        self._report(m, verdict, soft)
-        if self._chunks:
-            self._send_chunks(m, positions, codeword)
-        return m
 
     def _report(self, m: Module, verdict: View, soft: SoftOutput) -> None:
         c, status = self._shapes.constants, self.out.status
@@ -171,18 +185,21 @@ class Readout(wiring.Component):
             status.tag.eq(verdict.tag),
         ]
 
-    def _send_chunks(self, m: Module, positions: list[Value], codeword: Value) -> None:
-        n, width, out = self._shapes.n, self._shapes.chunk, self.out
-        count, low = -(-n // width), (width - 1).bit_length()
-        index, issues, is_last = _count_out(m, "index", count, self.give, Const(1))
+    def _assemble(self, m: Module, positions: list[Value], codeword: Value) -> None:
+        """The whole codeword, a chunk of positions a clock."""
+        shapes, out = self._shapes, self.out
+        n, width, low = shapes.n, shapes.chunk, (shapes.chunk - 1).bit_length()
+        index, issues, _ = _count_out(m, "index", shapes.chunks, self.give, Const(1))
 
         # An offset in the chunk is a row and a column, which takes fewer gates to decode.
         ones = register(m, "in_chunk", equal(positions[low:], index, n)) & codeword
         planes = [*positions, *[Const(0, n)] * low]
         columns = [wire(m, "column", equal(planes[:2], Const(i, 2), n)) for i in range(4)]
         rows = (ones & equal(planes[2:low], Const(i, low), n) for i in range(width // 4))
-        m.d.comb += [
-            out.chunk.eq(Cat([_pick(m, "nibble", wire(m, "row", row), columns) for row in rows])),
-            out.chunk_valid.eq(delay(m, "chunk_valid", issues, CHUNK_LATENCY, resets=True)),
-            out.chunk_last.eq(delay(m, "chunk_last", is_last, CHUNK_LATENCY)),
-        ]
+        chunk = Cat([_pick(m, "nibble", wire(m, "row", row), columns) for row in rows])
+        chunks = Signal(shapes.chunks * width, reset_less=True)
+        with m.If(delay(m, "has_chunk", issues, _CHUNK_LATENCY, resets=True)):
+            m.d.sync += chunks.eq(Cat(chunks[width:], chunk))
+        m.d.comb += out.codeword.eq(chunks)
+        decides = delay(m, "decides", self.give, decision_latency(shapes) - 1, resets=True)
+        m.d.sync += out.decided.eq(decides | out.decided & ~out.taken)

@@ -4,9 +4,11 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from nomajd.hw.decoder.check_loader import CheckLoader
+from nomajd.hw.decoder.generator_loader import GeneratorLoader
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.loader import LOAD_LATENCY, Loader, columns_signature
-from nomajd.hw.decoder.readout import Readout, output_signature
+from nomajd.hw.decoder.loader import columns_signature
+from nomajd.hw.decoder.readout import Readout, decision_latency, output_signature, soft_latency
 from nomajd.hw.decoder.search import Search
 from nomajd.hw.decoder.stores import arrival_signature
 from nomajd.hw.lib.pipeline import delay
@@ -14,17 +16,32 @@ from nomajd.hw.lib.pipeline import delay
 HAND_OVER = 8  # registers and handshakes between blocks, rounded up
 
 
+def held_clocks(shapes: DecoderShapes) -> int:
+    """For so long after a search, a readout that makes no copy keeps the next frame out."""
+    return 0 if shapes.constants.is_soft else shapes.chunks - 1
+
+
+def output_clocks(shapes: DecoderShapes) -> int:
+    """From the end of a search to that of its output, if nothing stalls."""
+    return (
+        shapes.beats + soft_latency(shapes)
+        if shapes.constants.is_soft
+        else decision_latency(shapes) + 1
+    )
+
+
 class Reencoder(wiring.Component):
-    """From reduced columns by falling reliability to soft output in channel order.
+    """From reduced columns in the sorter's order to the output in channel order.
 
     Columns cannot be stalled, so their source books room first: it pulses `claim` while
     `may_claim` is high, starts a clock later at the earliest, and pulses `sent` with its last
     beat. Any fixed delay of a clock or more may lie between the source and this block. The same
-    frame must have passed `arrival` by the time of its last column.
+    frame must have passed `arrival` by the time of its last column. For `whole`, which a decoder
+    with no soft output always has, see `output_signature`.
     """
 
-    def __init__(self, shapes: DecoderShapes, *, chunks: bool = False) -> None:
-        self._shapes, self._chunks = shapes, chunks
+    def __init__(self, shapes: DecoderShapes, *, whole: bool = False) -> None:
+        self._shapes, self._whole = shapes, whole or not shapes.constants.is_soft
         super().__init__(
             {
                 "may_claim": Out(1),
@@ -32,15 +49,17 @@ class Reencoder(wiring.Component):
                 "sent": In(1),
                 "arrival": In(arrival_signature(shapes)),
                 "columns": In(columns_signature(shapes)),
-                "out": Out(output_signature(shapes)),
+                "out": Out(output_signature(shapes, self._whole)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.loader = loader = Loader(self._shapes)
-        m.submodules.search = search = Search(self._shapes)
-        m.submodules.readout = readout = Readout(self._shapes, self._chunks)
+        m, shapes = Module(), self._shapes
+        m.submodules.loader = loader = (CheckLoader if shapes.by_checks else GeneratorLoader)(
+            shapes
+        )
+        m.submodules.search = search = Search(shapes, loader.latency)
+        m.submodules.readout = readout = Readout(shapes, self._whole)
         wiring.connect(m, wiring.flipped(self.arrival), readout.arrival)
         wiring.connect(m, wiring.flipped(self.columns), loader.columns)
         wiring.connect(m, loader.matrix, search.matrix)
@@ -48,24 +67,27 @@ class Reencoder(wiring.Component):
         wiring.connect(m, search.standings, readout.standings)
         wiring.connect(m, readout.out, wiring.flipped(self.out))
 
+        leaves = delay(
+            m, "leaves", search.give, max(0, held_clocks(shapes) - loader.latency), resets=True
+        )
         loaded, searching = Signal(), Signal()
         offered = loaded | self.columns.valid & self.columns.last
         accept = offered & ~searching
         m.d.sync += [
             loaded.eq(offered & searching),
-            searching.eq((searching | offered) & ~search.give),
+            searching.eq((searching | offered) & ~leaves),
         ]
         m.d.comb += [
-            loader.take.eq(delay(m, "take", accept, LOAD_LATENCY, resets=True)),
+            loader.take.eq(delay(m, "take", accept, loader.latency, resets=True)),
             search.accept.eq(accept),
-            search.may_give.eq(readout.idle & self.out.may_begin),
+            search.may_give.eq(readout.idle),
             readout.give.eq(search.give),
             readout.verdict.eq(search.verdict),
         ]
 
         # With at most one frame ahead, that one leaves the loader before the next arrives.
         frames, sending = Signal(range(3)), Signal()
-        released = delay(m, "released", search.give, 1, resets=True)
+        released = delay(m, "released", leaves, 1, resets=True)
         m.d.sync += [
             frames.eq(frames + self.claim - released),
             sending.eq(self.claim | sending & ~self.sent),

@@ -25,18 +25,20 @@ RIVALS_LATENCY = 3
 
 def standings_signature(shapes: DecoderShapes) -> wiring.Signature:
     """By place: the best codeword's difference from the hard decisions, and its nearest rivals."""
-    return wiring.Signature(
-        {"difference": Out(shapes.n), "rivals": Out(shapes.distance).array(shapes.n)}
-    )
+    rivals = Out(shapes.distance).array(shapes.n * shapes.constants.is_soft)
+    return wiring.Signature({"difference": Out(shapes.n), "rivals": rivals})
 
 
 class Rivals(wiring.Component):
-    """One bank of minima serves all lanes, a candidate a clock.
+    """One bank of minima serves all lanes, a candidate a clock. Only a soft output needs it.
 
     Candidates at or above a ceiling cannot change the output and are dropped. When a batch has
     several below it, `advance` falls and holds the lanes. The ceiling may lag: that costs time,
-    never a result. `clear` lowers `stopped`, and `begin` takes the zero pattern. `drained` pulses
-    when `distance` has seen all before an `ends`; `standings` and `second` follow a clock later.
+    never a result. `clear` must come between searches.
+
+    `drained` pulses when `distance` has seen all before an `ends`, or has reached `sure_distance`
+    while `may_stop` is high. In that case `stops` pulses too, and the lanes must drop what they
+    hold. `standings` and `second` follow a clock later.
     """
 
     def __init__(self, shapes: DecoderShapes) -> None:
@@ -44,15 +46,13 @@ class Rivals(wiring.Component):
         super().__init__(
             {
                 "clear": In(1),
-                "begin": In(1),
                 "syndrome": In(shapes.parity),
-                "first_distance": In(shapes.distance),
                 "may_stop": In(1),
                 "sure_distance": In(shapes.logit),
                 "batch": In(batch_signature(shapes)),
                 "advance": Out(1, init=1),
                 "drained": Out(1),
-                "stopped": Out(1),
+                "stops": Out(1),
                 "improved": Out(1),
                 "distance": Out(shapes.distance),
                 "second": Out(shapes.distance),
@@ -63,28 +63,39 @@ class Rivals(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, shapes = Module(), self._shapes
+        m, shapes, c = Module(), self._shapes, self._shapes.constants
         ceiling, tried = Signal(shapes.distance), Signal(shapes.teps)
-        valid, distance, difference, number = self._serialise(m, ceiling, tried)
+        best, begins, stopped = self.distance, self.batch.begins, Signal()
+        valid, distance, difference, number, has_ended = self._serialise(m, ceiling, tried)
+        m.d.comb += self.drained.eq(has_ended & ~stopped | self.stops)
 
-        best, teps_at_stop = self.distance, Signal(shapes.teps, reset_less=True)
-        live = valid & ~self.stopped
+        live = valid & ~stopped
         improves = wire(m, "improves", distance < best)
         with m.If(live & improves):
             m.d.sync += [best.eq(distance), self.improved.eq(1)]
+        first = truncate(self.batch.sums[0], c.llr_distance_shift)
+        with m.If(begins):
+            m.d.sync += [
+                best.eq(saturate(first, c.distance_limit)),
+                self.improved.eq(0),
+                tried.eq(1),
+            ]
+
         # A codeword that is sure enough always improves on one that was not.
-        with m.If(live & self.may_stop & (distance <= self.sure_distance)):
-            m.d.sync += self.stopped.eq(1)
+        is_sure = live & (distance <= self.sure_distance)
+        if not c.is_soft:
+            is_sure |= begins & (first <= self.sure_distance) & (first < c.distance_limit)
+        stops = wire(m, "is_sure", is_sure & self.may_stop)
+        m.d.sync += [self.stops.eq(stops), stopped.eq(stopped & ~self.clear | stops)]
+        teps_at_stop = Signal(shapes.teps, reset_less=True)
         length_at_stop = Signal(shapes.teps_length, reset_less=True)
-        with m.If(~self.stopped):
+        with m.If(begins):
+            m.d.sync += [teps_at_stop.eq(1), length_at_stop.eq(1)]
+        with m.Elif(~stopped):
             m.d.sync += [teps_at_stop.eq(number), length_at_stop.eq(bit_length(number))]
         length = register(m, "length", bit_length(tried))
-        m.d.comb += self.teps.eq(Mux(self.stopped, teps_at_stop, tried))
-        m.d.comb += self.teps_length.eq(Mux(self.stopped, length_at_stop, length))
-        with m.If(self.begin):
-            m.d.sync += [best.eq(self.first_distance), self.improved.eq(0), tried.eq(1)]
-        with m.If(self.clear):
-            m.d.sync += self.stopped.eq(0)
+        m.d.comb += self.teps.eq(Mux(stopped, teps_at_stop, tried))
+        m.d.comb += self.teps_length.eq(Mux(stopped, length_at_stop, length))
 
         self._compete(
             m,
@@ -94,12 +105,17 @@ class Rivals(wiring.Component):
             loser=wire(m, "loser", Mux(improves, best, distance)),
             difference=register(m, "challenger", difference),
         )
+        with m.If(begins):  # the first batch is a clock behind
+            m.d.sync += ceiling.eq(saturate(first + c.reach, c.distance_limit))
         return m
 
     def _serialise(
         self, m: Module, ceiling: Value, tried: Value
-    ) -> tuple[Value, Value, Value, Value]:
-        """Hold a batch, and give its candidates below the ceiling one by one, numbered."""
+    ) -> tuple[Value, Value, Value, Value, Value]:
+        """Hold a batch, and give its candidates below the ceiling one by one, numbered.
+
+        The last value pulses when those before an `ends` have had their effect.
+        """
         shapes, batch = self._shapes, self.batch
         arriving = [truncate(total, shapes.constants.llr_distance_shift) for total in batch.sums]
         pending, ends = Signal(shapes.lanes), Signal()
@@ -129,7 +145,8 @@ class Rivals(wiring.Component):
         )
         with m.If(self.advance):
             m.d.sync += [ends.eq(batch.ends), tried.eq(tried + count_lanes(batch.valid))]
-        m.d.comb += self.drained.eq(delay(m, "drained", ends & self.advance, 2, resets=True))
+        with m.If(self.stops):
+            m.d.sync += [pending.eq(0), ends.eq(0), self.advance.eq(1)]
 
         own = Cat(group[r // shapes.lanes] & chosen[r % shapes.lanes] for r in range(shapes.k))
         return (
@@ -137,6 +154,7 @@ class Rivals(wiring.Component):
             register(m, "distance", select_hot(chosen, distances), shapes.distance),
             register(m, "difference", Cat(prefix | own, select_hot(chosen, parities)), shapes.n),
             register(m, "number", first_number + encode(chosen), shapes.teps),
+            delay(m, "has_ended", ends & self.advance, 2, resets=True),
         )
 
     def _compete(
@@ -149,19 +167,40 @@ class Rivals(wiring.Component):
         difference: Value,
     ) -> None:
         shapes, c = self._shapes, self._shapes.constants
-        worse, not_worse = register(m, "worse", loser), register(m, "not_worse", ~loser)
+        worse = register(m, "worse", loser)
         best = Signal(shapes.n, name="best_difference", reset_less=True)
-        with m.If(self.begin):
+        with m.If(self.batch.begins):
             m.d.sync += best.eq(self.syndrome << shapes.k)
         with m.Elif(leads):
             m.d.sync += best.eq(difference)
         m.d.comb += self.standings.difference.eq(best)
-        with m.If(self.begin):
+        with m.If(self.batch.begins):
             m.d.sync += self.second.eq(c.distance_limit)
         with m.Elif(competes & (worse < self.second)):
             m.d.sync += self.second.eq(worse)
 
-        differs = wire(m, "differs", Mux(competes, difference ^ best, 0))
+        # With no rivals to keep, only a distance below every loser's can matter.
+        is_futile, futile = competes, worse
+        if c.is_soft:
+            is_futile = self._keep_rivals(m, competes, difference ^ best, worse, loser)
+            futile = register(m, "futile", worse)
+        within_reach = saturate(self.distance + c.reach, c.distance_limit)
+        proposal = Signal(shapes.distance, reset_less=True)
+        m.d.sync += proposal.eq(Mux(is_futile, futile, within_reach))
+        m.d.sync += ceiling.eq(minimum(ceiling, proposal))
+        with m.If(self.batch.begins):
+            m.d.sync += proposal.eq(c.distance_limit)
+
+    def _keep_rivals(
+        self, m: Module, competes: Value, disagreement: Value, worse: Value, loser: Value
+    ) -> Value:
+        """`worse` is `loser` a clock later. Gives a clock after that whether it beat none."""
+        shapes, c, not_worse = (
+            self._shapes,
+            self._shapes.constants,
+            register(m, "not_worse", ~loser),
+        )
+        differs = wire(m, "differs", Mux(competes, disagreement, 0))
         # An ECP5 flip-flop can only be set to the value that it powers up with.
         rivals = [
             Signal.like(worse, name=f"rival{i}", init=c.distance_limit) for i in range(shapes.n)
@@ -171,17 +210,11 @@ class Rivals(wiring.Component):
         beats = [lead[-1] for lead in leads]
         for place, rival in enumerate(rivals):
             m.d.comb += self.standings.rivals[place].eq(rival)
-            with m.If(self.begin):
+            with m.If(self.batch.begins):
                 m.d.sync += rival.eq(c.distance_limit)
             with m.Elif(differs[place] & beats[place]):
                 m.d.sync += rival.eq(worse)
 
         # A distance that beats no rival shows that no larger one ever will.
         some = register(m, "some", Cat(Cat(beats[i : i + 4]).any() for i in range(0, shapes.n, 4)))
-        futile = delay(m, "competed", competes & ~self.begin, 1, resets=True) & ~some.any()
-        within_reach = saturate(self.distance + c.reach, c.distance_limit)
-        proposal = Signal(shapes.distance, reset_less=True)
-        m.d.sync += proposal.eq(Mux(futile, register(m, "futile_distance", worse), within_reach))
-        m.d.sync += ceiling.eq(minimum(ceiling, proposal))
-        with m.If(self.begin):
-            m.d.sync += [ceiling.eq(c.distance_limit), proposal.eq(c.distance_limit)]
+        return delay(m, "competed", competes, 1, resets=True) & ~some.any()

@@ -2,13 +2,13 @@
 
 from math import comb
 
-from amaranth import EnableInserter, Module, Mux, Signal
+from amaranth import EnableInserter, Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.lanes import Lanes, lanes_latency
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.loader import LOAD_LATENCY, matrix_signature
+from nomajd.hw.decoder.loader import matrix_signature
 from nomajd.hw.decoder.patterns import MIN_RUN_CLOCKS, PatternWalker
 from nomajd.hw.decoder.rivals import RIVALS_LATENCY, Rivals, standings_signature
 from nomajd.hw.lib.arithmetic import saturate, select, truncate
@@ -29,19 +29,19 @@ def search_bound(design: Design) -> int:
     reloads = sum(comb(k, depth) for w in range(3, order + 1) for depth in range(1, w - 1))
     reloads = min(reloads, runs * deeper)
     runs = min(runs + k - 1, heavy)
-    return patterns + runs * (MIN_RUN_CLOCKS - 1) + reloads + max(order, 1) * (drain + order)
+    return 1 + patterns + runs * (MIN_RUN_CLOCKS - 1) + reloads + max(order, 1) * (drain + order)
 
 
 class Search(wiring.Component):
-    """`accept` starts a search, whose `matrix` must stand from LOAD_LATENCY + 1 clocks later.
+    """`accept` starts a search, whose `matrix` must stand from `loading` + 1 clocks later.
 
     The lanes drain between weights, so that discarding sees one best distance for a whole weight.
     `give` pulses when the search is over and `may_give` is high. `standings` and `verdict`
     stand in that clock, `teps_length` a clock earlier, and the next `accept` may come after it.
     """
 
-    def __init__(self, shapes: DecoderShapes) -> None:
-        self._shapes = shapes
+    def __init__(self, shapes: DecoderShapes, loading: int) -> None:
+        self._shapes, self._loading = shapes, loading
         super().__init__(
             {
                 "accept": In(1),
@@ -58,28 +58,27 @@ class Search(wiring.Component):
         c = shapes.constants
         m.submodules.rivals = rivals = Rivals(shapes)
         walker, lanes = PatternWalker(shapes), Lanes(shapes)
-        m.submodules.walker = EnableInserter(rivals.advance)(walker)
-        m.submodules.lanes = EnableInserter(rivals.advance)(lanes)
+        m.submodules.walker = ResetInserter(rivals.stops)(EnableInserter(rivals.advance)(walker))
+        m.submodules.lanes = ResetInserter(rivals.stops)(EnableInserter(rivals.advance)(lanes))
         wiring.connect(m, wiring.flipped(self.matrix), lanes.matrix)
         wiring.connect(m, lanes.batch, rivals.batch)
         wiring.connect(m, rivals.standings, wiring.flipped(self.standings))
 
-        # The walker needs no data for weight 1, so its first step meets the matrix.
+        # The walker needs no data for weight 1, so its first step follows the zero pattern.
         clear = delay(m, "clear", self.accept, 1, resets=True)
-        begin = delay(m, "begin", clear, LOAD_LATENCY, resets=True)
+        begin = delay(m, "begin", clear, self._loading, resets=True)
+        first_weight = delay(m, "first_weight", self.accept, self._loading - 2, resets=True)
         weight, best = Signal.like(walker.weight, name="weight", init=1), rivals.distance
         m.d.comb += [
             *(port.eq(value) for port, value in zip(walker.basis, self.matrix.basis, strict=True)),
-            walker.halt.eq(rivals.stopped | lanes.spent),
+            walker.halt.eq(lanes.spent),
             lanes.clear.eq(clear),
             lanes.begin.eq(begin),
             lanes.tries.eq(walker.tries),
             lanes.ends.eq(walker.ends),
             lanes.step.eq(walker.step),
             rivals.clear.eq(clear),
-            rivals.begin.eq(delay(m, "summarised", begin, 1, resets=True)),
             rivals.syndrome.eq(self.matrix.syndrome),
-            rivals.first_distance.eq(summary.distance),
         ]
 
         # logit SP = evidence − distance, so being sure is one comparison with the distance.
@@ -92,7 +91,11 @@ class Search(wiring.Component):
             if not c.calibrated:  # the bonus is the zero pattern's alone
                 sure_distance = register(m, "sure_distance", summary.evidence - c.sure_logit)
                 near = Mux(rivals.improved, best <= sure_distance, near)
-            m.d.sync += [sure.eq(near & ~best.all()), rivals.may_stop.eq(weight > 1)]
+            if not c.is_soft:  # it may stop at once, but earns the bonus only after weight 1
+                evidence = Mux(register(m, "is_past_one", weight > 1), lucky, summary.evidence)
+                sure_distance = register(m, "sure_distance", evidence - c.sure_logit)
+            m.d.sync += sure.eq(near & ~best.all())
+            m.d.sync += rivals.may_stop.eq(weight > 1 if c.is_soft else 1)
             m.d.comb += rivals.sure_distance.eq(sure_distance)
 
         # What the next weight may flip beyond its cheapest pattern.
@@ -108,7 +111,8 @@ class Search(wiring.Component):
             m.d.comb += slack.eq(saturate(exact, (1 << shapes.flipped.width) - 1))
 
         judges = delay(m, "judges", rivals.drained, 1, resets=True)
-        is_over = sure | slack[-1] | lanes.spent | register(m, "is_last_weight", weight >= c.order)
+        is_final = register(m, "is_final", (weight >= c.order) | rivals.stops)
+        is_over = sure | slack[-1] | lanes.spent | is_final
         resumes, waiting = judges & ~is_over, Signal()
         offers = waiting | judges & is_over
         m.d.comb += self.give.eq(offers & self.may_give)
@@ -117,7 +121,7 @@ class Search(wiring.Component):
             m.d.sync += weight.eq(Mux(is_over, 1, weight + 1))
         # The walker's inputs come straight from registers: `start` reaches all of its state.
         m.d.comb += [
-            walker.start.eq(delay(m, "start", self.accept | resumes, 1, resets=True)),
+            walker.start.eq(delay(m, "start", first_weight | resumes, 1, resets=True)),
             walker.weight.eq(weight),
             walker.slack.eq(register(m, "next_slack", Mux(judges, slack, -1), shapes.flipped)),
         ]

@@ -69,7 +69,8 @@ class Calibrated(SoftOutput):
     """Weighs the best codeword, the rival and all codewords that were never tried.
 
     Weights are held as distances. The untried ones count as a single codeword, which is split
-    between a position's two values as the channel's LLR is.
+    between a position's two values as the channel's LLR is. A decoder with no soft output has
+    only the `logit` and `sure` of this block.
     """
 
     latency, logit_latency = RIVAL_LATENCY + 4, 5
@@ -98,7 +99,12 @@ class Calibrated(SoftOutput):
         rest = self._soft_minimum(m, "rest", verdict.second, verdict.second >= horizon, untried)
         m.d.comb += self.logit.eq(rest - best)
         m.d.comb += self.sure.eq((rest >= register(m, "enough", best + c.sure_logit)) & ~saturated)
+        if c.is_soft:
+            self._weigh_positions(m, untried, horizon, saturated)
+        return m
 
+    def _weigh_positions(self, m: Module, untried: Value, horizon: Value, saturated: Value) -> None:
+        c, best = self._shapes.constants, self.verdict.distance
         for offset, surprises in enumerate(self._surprises(m)):
             rival, bit = self.rivals[offset], self.bits[offset]
             is_far = wire(m, "is_far", rival >= horizon)
@@ -114,7 +120,6 @@ class Calibrated(SoftOutput):
             )
             gap = wire(m, "gap", rescale(one - zero, c.distance_posterior_shift))
             m.d.sync += self.posteriors[offset].eq(saturate(gap, c.posterior_limit))
-        return m
 
     def _surprises(self, m: Module) -> Value:
         """−log P(0) and −log P(1) for each position of `beat`, two clocks later."""

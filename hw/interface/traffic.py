@@ -82,12 +82,13 @@ def to_results(design: Design, frames: Frames, response: Response) -> Results:
     formats, dout = design.formats, response.dout
     status = {name: values[:, 0] for name, values in response.status.items()}
     if isinstance(frames, LlrFrames):
+        is_soft = design.decoder.is_soft
         return Results(
             bits=status["message"],
-            codewords=dout["bit"][..., 0].astype(np.uint8),
+            codewords=(dout["bit"][..., 0] if is_soft else dout["codeword"][:, 0]).astype(np.uint8),
             confidence=formats.confidence.real(status["confidence"][:, 0]),
             teps=status["teps"][:, 0],
-            llr=formats.posterior.real(dout["posterior"][..., 0]),
+            llr=formats.posterior.real(dout["posterior"][..., 0]) if is_soft else None,
             reason=status["reason"][:, 0],
         )
     nobody = np.zeros(status["teps"].shape, np.uint8)

@@ -7,6 +7,7 @@ from amaranth import Array, Cat, Const, Module, Mux, Shape, Value, unsigned
 from amaranth.hdl import ValueLike
 
 from nomajd.hw.lib.pipeline import Pipeline, Timed, wire
+from nomajd.model.codes.gf2 import Bits, as_number
 from nomajd.model.design.formats import Format
 
 RECIPROCAL_LATENCY = 3
@@ -83,6 +84,11 @@ def encode(hot: Value) -> Value:
     width = max(1, (len(hot) - 1).bit_length())
     masks = (sum(1 << i for i in range(len(hot)) if i >> bit & 1) for bit in range(width))
     return Cat((hot & mask).any() for mask in masks)
+
+
+def parities(word: Value, checks: Bits) -> Value:
+    """Bit i is the sum over GF(2) of the bits of `word` that row i of `checks` names."""
+    return Cat((word & as_number(check)).xor() for check in checks)
 
 
 def add_pairs(

@@ -2,6 +2,7 @@
 
 from nomajd.hw.decoder.core import decoder_bounds
 from nomajd.hw.decoder.eliminator import eliminator_latency
+from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.front_end.core import front_end_timing, head_start
 from nomajd.hw.interface.shell import PORT_CLOCKS
 from nomajd.hw.interface.timing import Bounds
@@ -14,6 +15,7 @@ from nomajd.hw.receiver.passes import pass_clocks
 from nomajd.hw.receiver.pool import FEED_LATENCY
 from nomajd.hw.receiver.report import REPORT_LATENCY
 from nomajd.hw.receiver.screen import opening_beat
+from nomajd.hw.receiver.shortcut import flipping_clocks
 from nomajd.model.design import Design
 
 _ROUND_TRIP = COLLECTOR_LATENCY + 5  # from a verdict, through the judge, to the next pass
@@ -21,12 +23,21 @@ _REOPENING = FEED_LATENCY + 5  # from a job's last LLR to the next job's first
 _JOBS_IN_A_DECODER = 4
 
 
+def verdict_bound(design: Design) -> int:
+    """From a decoder's first LLR to its codeword, which does not wait for any soft output."""
+    shapes = DecoderShapes(design)
+    return decoder_bounds(design).latency - (shapes.beats - shapes.chunks) * design.decoder.is_soft
+
+
 def receiver_bounds(design: Design) -> Bounds:
     """They assume that every pass runs, and that every user needs the longest search in each."""
     shapes, decoder = ReceiverShapes(design), decoder_bounds(design)
     plan, users, beats = shapes.plan, shapes.users, shapes.beats
     quiet = shapes.fewest_quiet_passes
-    decoding, detection = plan.max_passes - quiet, detection_latency(design)
+    decoding, detection = (
+        plan.max_passes - quiet,
+        detection_latency(design) + flipping_clocks(shapes),
+    )
 
     opening, front_end = shapes.clocks_until(opening_beat(shapes)), front_end_timing(design)
     quiet_pass = max(pass_clocks(shapes), opening + detection + _ROUND_TRIP)
@@ -34,8 +45,7 @@ def receiver_bounds(design: Design) -> Bounds:
     gaps = shapes.clocks_until(beats - 1) + 1 - beats
     screening = (beats + gaps + COLLECTOR_LATENCY) * shapes.has_shortcut
     dispatch = DISPATCH_LATENCY + FEED_LATENCY + 2 * users
-    # The verdict comes with the codeword, eight positions a clock, and not after the soft output.
-    first_job = decoder.latency + shapes.relays - beats + -(-shapes.n // 8) + shapes.decoders + gaps
+    first_job = verdict_bound(design) + shapes.relays + shapes.decoders + gaps
     next_job = max(decoder.interval + shapes.relays, beats + gaps + _REOPENING)
     ends = front_end.first_pass + head_start(design) + REPORT_LATENCY + users + PORT_CLOCKS
     ends += max(0, CROSSING_CLOCKS + 1 - users)  # the status crosses while the codewords leave
@@ -56,7 +66,7 @@ def receiver_bounds(design: Design) -> Bounds:
     # queue only while all decoders are busy.
     chain = frame(_JOBS_IN_A_DECODER)
     busy = next_job + eliminator_latency(
-        design.code.k, design.hardware.elimination_stages, shapes.symbols
+        DecoderShapes(design).height, design.hardware.elimination_stages, shapes.symbols
     )
     decoders = -(-decoding * users * (busy + _REOPENING) // shapes.decoders)
     work = ends + beats + plan.max_passes * (pass_clocks(shapes) + users) + decoders

@@ -1,35 +1,28 @@
 """Where the verdicts of the shortcut and of all decoders meet."""
 
-import numpy as np
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import StructLayout, View
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.lib.arithmetic import encode, lowest_set, select_hot
+from nomajd.hw.lib.arithmetic import encode, lowest_set, parities, select_hot
 from nomajd.hw.lib.pipeline import delay, register
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.pool import answer_signature
 from nomajd.hw.receiver.screen import screened_signature
 from nomajd.hw.receiver.seats import SeatStore
-from nomajd.model.codes.gf2 import Bits, as_number, null_space
+from nomajd.model.codes.gf2 import as_number
 from nomajd.model.design.air import crc_checks
 
 COLLECTOR_LATENCY = 5
 _COMPARED_A_CLOCK = 16
 
 
-def _holds(m: Module, name: str, event: View, checks: Bits, sums: Bits) -> Value:
-    """Whether the checks on the codeword give those sums, a clock later."""
-    syndrome = Cat((event.codeword & as_number(check)).xor() for check in checks)
-    return register(m, name, syndrome) == as_number(sums)
-
-
 class Collector(wiring.Component):
     """Takes an event a clock, and keeps each frame's tally of the pass that it is in.
 
-    An event opens a pass, or is a user's hard decisions, or is a decoder's verdict. Hard decisions
-    that are a codeword and trusted settle the user as a verdict does; others become a job.
+    An event opens a pass, or is the shortcut's candidate, or is a decoder's verdict. A candidate
+    that is trusted settles the user as a verdict does; any other becomes a job.
     A user whose CRC fails is not sure, and a silent one counts as sure from the start.
 
     Ports:
@@ -62,29 +55,24 @@ class Collector(wiring.Component):
         m.d.comb += [
             candidate.seat.eq(Mux(screened.busy, screened.ticket.seat, 0)),
             candidate.user.eq(screened.user),
-            candidate.codeword.eq(screened.hard),
             candidate.sure.eq(screened.busy),
         ]
         chosen = select_hot(granted, [Value.cast(answer.verdict) for answer in self.answers])
         # A name's number is the clocks since the event.
         event1 = register(m, "event1", chosen | Value.cast(candidate), shapes.verdict)
         event2 = register(m, "event2", event1)
-        m.d.sync += event2.codeword.eq(self._in_code_order(event1))
+        m.d.sync += event2.codeword.eq(self._in_code_order(event1) | screened.codeword)
         event3 = register(m, "event3", event2)
         event4 = register(m, "event4", event3)
         if shapes.design.crc:
-            m.d.sync += event4.sure.eq(
-                event3.sure & _holds(m, "crc", event2, *crc_checks(shapes.design))
-            )
+            checks, sums = crc_checks(shapes.design)
+            holds = register(m, "crc", parities(event2.codeword, checks)) == as_number(sums)
+            m.d.sync += event4.sure.eq(event3.sure & holds)
         flags = StructLayout({"opens": 1, "screens": 1, "source": shapes.decoders})
         kind = Cat(screened.opens, screened.user.any(), granted)
         kind3 = View(flags, delay(m, "kind", kind, 3, resets=True))
 
-        passes3 = Const(0)
-        if shapes.has_shortcut:
-            checks = null_space(shapes.design.code.generator)
-            is_codeword = _holds(m, "syndrome", event2, checks, np.zeros(len(checks), np.uint8))
-            passes3 = kind3.screens & screened.trusted & is_codeword
+        passes3 = kind3.screens & screened.trusted
         settles4 = delay(m, "settles", passes3 | kind3.source.any(), 1, resets=True)
         m.d.sync += self.job.valid.eq(kind3.screens & ~passes3)
         m.d.comb += self.job.payload.eq(Cat(event4.seat, event4.user))
@@ -102,13 +90,18 @@ class Collector(wiring.Component):
             record.is_first.eq(~ticket4.decoded),
         ]
         m.d.comb += self.record.payload.eq(record)
-        changed4 = ticket4.decoded & self._differs(m, event1, event3)
+        # If only sure users feed back, nothing else can change the next pass.
+        changed4 = event4.sure
+        if not shapes.plan.only_sure:
+            changed4 = ticket4.decoded & self._differs(m, event1, event3)
         self._tally(m, event4, ticket4, kind4.opens, settles4, changed4)
         return m
 
     def _in_code_order(self, event: View) -> Value:
-        rows = self._shapes.design.interleavers.tolist()
-        return select_hot(event.user, [Cat(event.codeword[at] for at in row) for row in rows])
+        users = range(self._shapes.users)
+        return select_hot(
+            event.user, [self._shapes.in_code_order(u, event.codeword) for u in users]
+        )
 
     def _differs(self, m: Module, event1: View, event3: View) -> Value:
         """In clock 4: whether the codeword is not the one that this user had."""

@@ -32,7 +32,8 @@ class Detection(wiring.Component):
     This is where a user's positions become streams, and the streams positions again.
 
     Each decoder writes its soft output into stores of its own, so that none waits for another.
-    A table says which of them has a user's latest.
+    A table says which of them has a user's latest. A codeword that comes with no soft output is
+    fed back at full scale.
 
     Ports:
         matched, matched_last, constants: from the front end, frame after frame.
@@ -145,38 +146,57 @@ class Detection(wiring.Component):
         llrs.write(writes, out.ticket.seat, out.llr[u], out.position)
         previous = register(m, f"previous{u}", llrs.read(seat, position))
 
-        layout = StructLayout({"source": shapes.decoders, "confidence": shapes.confidence})
+        layout = StructLayout(
+            {"source": shapes.decoders, "sure": 1, "confidence": shapes.confidence}
+        )
         table = SeatStore(m, f"latest{u}", shapes, layout)
-        entry = Cat(record.source, record.confidence)
+        entry = Cat(record.source, record.sure, record.confidence)
         table.write(self.record.valid & record.user[u], record.seat, entry)
-        latest = table.read(seat)
+        latest, only_sure = table.read(seat), shapes.plan.only_sure
 
         # A silent user's stores still hold some other frame's words.
-        decoded = beats[1].ticket.decoded & ~shapes.silent(beats[1].ticket)[u]
+        is_heard = beats[1].ticket.decoded & ~shapes.silent(beats[1].ticket)[u]
+        is_heard &= latest.sure | (not only_sure)
         is_new = beats[2].ticket.is_first | shapes.silent(beats[2].ticket)[u]
         sources, outputs = [], []
         for d, soft in enumerate(self.soft):
-            if u in shapes.served(d):
+            if u in shapes.served(d) and not only_sure:
                 layout = ArrayLayout(shapes.posterior, shapes.symbols)
                 store, word = (
                     SeatStore(m, f"soft{d}_{u}", shapes, layout, shapes.beats),
                     soft.payload,
                 )
                 store.write(soft.valid & word.user[u], word.seat, word.posterior, word.position)
-                sources.append(decoded & latest.source[d])
+                sources.append(is_heard & latest.source[d])
                 outputs.append(register(m, f"decoded{d}_{u}", store.read(seat, position)))
-        if shapes.has_shortcut:
+        if shapes.has_shortcut or only_sure:
             limit = Const(shapes.design.formats.posterior.limit, shapes.posterior)
-            sources.append(decoded & ~latest.source.any())
-            outputs.append([Mux(llr[-1], -limit.value, limit) for llr in previous])
+            bits = Cat(llr[-1] for llr in previous)  # what the shortcut took, if it flips none
+            if shapes.flips or only_sure:
+                bits = self._recall_codeword(m, u, beats)
+            sources.append(is_heard & (only_sure | ~latest.source.any()))
+            outputs.append([Mux(bit, -limit.value, limit) for bit in bits])
         source = register(m, f"source{u}", Cat(sources))
         confidence = delay(
-            m, f"confidence{u}", Mux(decoded, latest.confidence, 0), _READ_LATENCY - 1
+            m, f"confidence{u}", Mux(is_heard, latest.confidence, 0), _READ_LATENCY - 1
         )
-        places = range(shapes.symbols)
-        chosen = (select_hot(source, [output[place] for output in outputs]) for place in places)
+        offsets = range(shapes.symbols)
+        chosen = (select_hot(source, [output[offset] for output in outputs]) for offset in offsets)
         return (
             [register(m, f"last{u}", Mux(is_new, 0, llr)) for llr in previous],
             [register(m, f"posterior{u}", posterior) for posterior in chosen],
             confidence,
         )
+
+    def _recall_codeword(self, m: Module, u: int, beats: list[View]) -> Value:
+        """A beat of the user's latest codeword, two clocks later."""
+        shapes, record = self._shapes, self.record.payload
+        store = SeatStore(m, f"codeword{u}", shapes, shapes.n)
+        word = shapes.in_channel_order(u, record.codeword)
+        store.write(self.record.valid & record.user[u], record.seat, word)
+        low = shapes.position.width // 2
+        part = store.peek(beats[0].ticket.seat).word_select(
+            beats[0].position[low:], shapes.symbols << low
+        )
+        bits = register(m, f"part{u}", part).word_select(beats[1].position[:low], shapes.symbols)
+        return register(m, f"bits{u}", bits)

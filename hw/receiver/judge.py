@@ -30,6 +30,8 @@ class Judge(wiring.Component):
         # With all others frozen, the last user would see the same input again.
         settled = (ticket.active == lowest_set(ticket.active)) & plan.skip_sure
         unchanged = ticket.decoded & (settled | ~tally.changed)
+        if plan.only_sure:
+            unchanged = ticket.decodes & ~tally.changed
         stops = all_sure | unchanged | (ticket.left == 1)
         switches = tally.good | (ticket.quiet_left == 1) | (ticket.left == 2)
 

@@ -1,6 +1,6 @@
 """The words that pass between the receiver's blocks."""
 
-from amaranth import Const, Shape, Value
+from amaranth import Cat, Const, Shape, Value
 from amaranth.hdl import ShapeLike
 from amaranth.lib import stream
 from amaranth.lib.data import ArrayLayout, StructLayout, View
@@ -40,6 +40,7 @@ class ReceiverShapes:
         # With three decoders or more, a placer puts the halves of each too far apart for one clock.
         self.relays = int(self.decoders > 2)
         self.constants = decoder_constants(design)
+        self.flips = self.constants.shortcut_flips
         self.has_shortcut = len(self.constants.shortcut_confidence) > 0
         quiet = 1 if self.plan.adaptive else self.plan.quiet_passes
         self.fewest_quiet_passes = min(quiet, self.plan.max_passes - 1)
@@ -125,6 +126,16 @@ class ReceiverShapes:
     def silent(self, word: View) -> Value:
         """The users of a ticket or an ending who do not send."""
         return word.silent if self.has_pilots else Const(0, self.users)
+
+    def in_code_order(self, user: int, word: Value) -> Value:
+        return Cat(word[at] for at in self.design.interleavers[user].tolist())
+
+    def in_channel_order(self, user: int, word: Value) -> Value:
+        return Cat(word[at] for at in self.design.interleavers[user].argsort().tolist())
+
+    def counts(self, beat: View, positions: int, offset: int) -> Value:
+        """Whether this offset of the beat is among the first `positions` of the frame."""
+        return beat.position < len(range(offset, positions, self.symbols))
 
     def served(self, decoder: int) -> range:
         """A decoder's users. With one frame and a decoder each, a pool would gain nothing."""

@@ -7,7 +7,6 @@ from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.core import Decoder
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.readout import verdict_wait
 from nomajd.hw.lib.arithmetic import encode, one_hot, select_hot
 from nomajd.hw.lib.pipeline import delay, register, wire
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
@@ -41,7 +40,7 @@ class PooledDecoder(wiring.Component):
         order: a job may start EARLIEST_START clocks after its first beat was detected, and
             then follows the rest.
         guess: with the shortcut, a job that may follow. An open decoder sorts it meanwhile.
-        soft: the soft output, with no gaps. It starts within five clocks of `asks`.
+        soft: any soft output, with no gaps. It starts within five clocks of `asks`.
         answer: no further output starts until it is granted.
     """
 
@@ -63,10 +62,10 @@ class PooledDecoder(wiring.Component):
         # The tag's low bits choose the generator matrix, and the seat rides above them.
         inner = DecoderShapes(design, self._shapes.seats << self._user_bits)
         generators = channel_generators(design)[self._served]
-        decoder = Decoder(inner, generators, chunks=True, relays=self._shapes.relays)
+        decoder = Decoder(inner, generators, whole=True, relays=self._shapes.relays)
         m.submodules.decoder = decoder
         self._feed(m, decoder, *self._take_jobs(m, decoder))
-        self._answer(m, decoder.out, verdict_wait(inner))
+        self._answer(m, decoder.out)
         return m
 
     def _take_jobs(self, m: Module, decoder: Decoder) -> tuple[View, Value, Value]:
@@ -131,35 +130,30 @@ class PooledDecoder(wiring.Component):
             decoder.tag.eq(register(m, "tag", tag, decoder.tag.shape())),
         ]
 
-    def _answer(self, m: Module, out: wiring.PureInterface, wait: int) -> None:
+    def _answer(self, m: Module, out: wiring.PureInterface) -> None:
         shapes, status, served = self._shapes, out.status, self._served
         seat = status.tag[self._user_bits :]
         user = one_hot(status.tag[: self._user_bits], len(served)) if served[1:] else 1 << served[0]
         owner = Signal(shapes.job, name="owner", reset_less=True)
         m.d.sync += [owner.seat.eq(seat), owner.users.eq(user)]
         soft, verdict = self.soft.payload, self.answer.verdict
-        m.d.comb += [
-            out.may_send.eq(1),
-            self.soft.valid.eq(delay(m, "soft_valid", out.valid, 1, resets=True)),
-            soft.seat.eq(owner.seat),
-            soft.user.eq(owner.users),
-            soft.position.eq(register(m, "position", out.position)),
-            soft.posterior.eq(register(m, "posterior", Value.cast(out.posterior))),
-        ]
+        if shapes.constants.is_soft:
+            m.d.comb += [
+                out.may_send.eq(1),
+                self.soft.valid.eq(delay(m, "soft_valid", out.valid, 1, resets=True)),
+                soft.seat.eq(owner.seat),
+                soft.user.eq(owner.users),
+                soft.position.eq(register(m, "position", out.position)),
+                soft.posterior.eq(register(m, "posterior", Value.cast(out.posterior))),
+            ]
 
-        width = len(out.chunk)
-        chunks, is_free = Signal(-(-shapes.n // width) * width, reset_less=True), Signal(init=1)
-        with m.If(out.chunk_valid):
-            m.d.sync += chunks.eq(Cat(chunks[width:], out.chunk))
-        complete = delay(m, "complete", out.chunk_valid & out.chunk_last, wait - 1, resets=True)
-        m.d.sync += self.answer.asks.eq(complete | self.answer.asks & ~self.answer.granted)
-        m.d.sync += is_free.eq(is_free & ~out.chunk_valid | self.answer.granted)
         saturated = status.saturation[Saturation.DISTANCE.bit]
         m.d.comb += [
-            out.may_begin.eq(is_free),
+            self.answer.asks.eq(out.decided),
+            out.taken.eq(self.answer.granted),
             verdict.seat.eq(owner.seat),
             verdict.user.eq(owner.users),
-            verdict.codeword.eq(chunks),
+            verdict.codeword.eq(out.codeword),
             verdict.confidence.eq(register(m, "confidence", status.confidence)),
             verdict.teps.eq(register(m, "teps", status.teps)),
             verdict.sure.eq(register(m, "sure", status.reason == SearchEnd.SURE)),

@@ -7,12 +7,11 @@ from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.front_end.layouts import estimates_layout
 from nomajd.hw.interface.ports import estimate_fields
-from nomajd.hw.lib.arithmetic import encode, one_hot
+from nomajd.hw.lib.arithmetic import encode, one_hot, parities
 from nomajd.hw.lib.pipeline import wire
 from nomajd.hw.lib.streams import StreamBuffer
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.seats import SeatStore, seat_pointer
-from nomajd.model.codes.gf2 import as_number
 
 REPORT_LATENCY = 4  # from a frame's ending to its first dout beat, at most
 
@@ -95,7 +94,7 @@ class Report(wiring.Component):
         with m.If(moves):
             m.d.sync += user.eq(Mux(owes & ~is_last, user + 1, 0))
         codeword = held.o.payload.codeword[0]
-        message = Cat((codeword & as_number(column)).xor() for column in code.recovery.T)
+        message = parities(codeword, code.recovery.T)
         m.d.comb += [
             fetched.i.valid.eq(owes),
             fetched.i.payload.last.eq(is_last),

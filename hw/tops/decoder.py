@@ -1,6 +1,7 @@
 """The LC-SOSD decoder as a core of its own."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib.wiring import PureInterface
 
 from nomajd.hw.decoder.core import Decoder, decoder_bounds
 from nomajd.hw.decoder.layouts import DecoderShapes
@@ -12,6 +13,7 @@ from nomajd.hw.interface.ports import (
 )
 from nomajd.hw.interface.shell import PORT_CLOCKS, Core
 from nomajd.hw.interface.traffic import Request, Response, one_beat
+from nomajd.hw.lib.arithmetic import parities
 from nomajd.hw.lib.pipeline import rom, wire
 from nomajd.hw.tops.record import Part, Top, in_order
 from nomajd.hw.tops.search_output import (
@@ -44,26 +46,30 @@ class DecoderTop(Core):
             decoder.llr.valid.eq(self.din.valid),
             self.din.ready.eq(decoder.llr.ready),
         ]
+        deliver(m, self, self._shapes, decoder.out, message=self._recover(m, decoder.out))
+        return m
 
-        # The message is the sum of the recovery rows at the codeword's ones.
-        out, shapes, coming = decoder.out, self._shapes, Signal(self._shapes.beat)
+    def _recover(self, m: Module, out: PureInterface) -> Value:
+        """The message is the sum of the recovery rows at the codeword's ones."""
+        if not self._shapes.constants.is_soft:
+            return parities(out.codeword, self._code.recovery.T)
+        shapes, coming = self._shapes, Signal(self._shapes.beat)
         next_position = Mux(out.valid, Mux(out.last, 0, coming + 1), coming)[: len(coming)]
         rows = [*map(as_number, self._code.recovery), *[0] * shapes.symbols]
         partial = message = Signal(self._code.k)
-        for place, bit in enumerate(out.bit):
-            table = rows[place :: shapes.symbols][: shapes.beats]
-            message ^= Mux(bit, rom(m, f"recovery{place}", table, next_position), 0)
+        for offset, bit in enumerate(out.bit):
+            table = rows[offset :: shapes.symbols][: shapes.beats]
+            message ^= Mux(bit, rom(m, f"recovery{offset}", table, next_position), 0)
         message = wire(m, "message", message)
         m.d.sync += coming.eq(next_position)
         with m.If(out.valid):
             m.d.sync += partial.eq(Mux(out.last, 0, message))
-        deliver(m, self, shapes, out, message=message)
-        return m
+        return message
 
 
 def _model(model: FixedEngine, request: Request) -> Response:
     out = model.decode_words(request.din["llr"][..., 0])
-    response = search_response(out)
+    response = search_response(model.design, out)
     response.status["message"] = one_beat(model.design.code.message(out.codewords))
     return response
 
@@ -74,7 +80,7 @@ def _worst_case(design: Design) -> int:
 
 TOP = Top(
     name="decoder",
-    summary="A soft-output ordered-statistics decoder. LLRs enter and leave in code order.",
+    summary="An ordered-statistics decoder. Its input and its output are in code order.",
     parts=Part.DECODER,
     ports=_ports,
     core=DecoderTop,

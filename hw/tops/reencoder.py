@@ -10,8 +10,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.readout import soft_latency
-from nomajd.hw.decoder.reencoder import HAND_OVER, Reencoder
+from nomajd.hw.decoder.reencoder import HAND_OVER, Reencoder, output_clocks
 from nomajd.hw.decoder.search import search_bound
 from nomajd.hw.interface.ports import (
     PIVOT,
@@ -46,7 +45,7 @@ class ReencoderTop(Core):
     """Positions are the order of arrival, so the output is sorted like the input."""
 
     def __init__(self, design: Design) -> None:
-        self._code, self._shapes = design.code, DecoderShapes(design)
+        self._code, self._shapes = design.code, DecoderShapes(design, by_checks=False)
         super().__init__(_ports(design))
 
     def elaborate(self, platform: object) -> Module:
@@ -66,13 +65,13 @@ class ReencoderTop(Core):
             columns.valid.eq(moves),
             columns.last.eq(din.payload.last),
         ]
-        for place, (llr, column) in enumerate(zip(din.payload.llr, columns.items, strict=True)):
-            m.d.comb += arrival.symbols[place].eq(column.symbol)
+        for offset, (llr, column) in enumerate(zip(din.payload.llr, columns.items, strict=True)):
+            m.d.comb += arrival.symbols[offset].eq(column.symbol)
             m.d.sync += [
-                column.bits.eq(din.payload.column[place]),
-                column.pivot.eq(din.payload.pivot[place]),
+                column.bits.eq(din.payload.column[offset]),
+                column.pivot.eq(din.payload.pivot[offset]),
                 column.symbol.eq(Cat(magnitude(llr), llr[-1])),
-                column.position.eq(beat * shapes.symbols + place),
+                column.position.eq(beat * shapes.symbols + offset),
             ]
         with m.If(moves):
             m.d.sync += beat.eq(Mux(din.payload.last, 0, beat + 1))
@@ -81,15 +80,15 @@ class ReencoderTop(Core):
 
 
 def _worst_case(design: Design) -> int:
-    shapes = DecoderShapes(design)
-    return 2 * shapes.beats + search_bound(design) + soft_latency(shapes) + HAND_OVER + PORT_CLOCKS
+    shapes = DecoderShapes(design, by_checks=False)
+    return shapes.beats + search_bound(design) + output_clocks(shapes) + HAND_OVER + PORT_CLOCKS
 
 
 def _model(model: FixedEngine, request: Request) -> Response:
     frames = zip(request.din["llr"], request.din["column"], strict=True)
     each = [model.decode_words(llr.T, columns.T) for llr, columns in frames]
     return search_response(
-        DecoderWords(*(np.concatenate(parts) for parts in zip(*each, strict=True)))
+        model.design, DecoderWords(*(np.concatenate(parts) for parts in zip(*each, strict=True)))
     )
 
 

@@ -3,7 +3,7 @@
 from amaranth import Module, Signal
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.sorter import Sorter, sorter_latency
+from nomajd.hw.decoder.rank_sorter import RankSorter
 from nomajd.hw.interface.ports import (
     Ports,
     by_position,
@@ -26,12 +26,12 @@ def _ports(design: Design) -> Ports:
 
 class SorterTop(Core):
     def __init__(self, design: Design) -> None:
-        self._shapes = DecoderShapes(design)
+        self._shapes = DecoderShapes(design, by_checks=False)
         super().__init__(_ports(design))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.sorter = sorter = Sorter(self._shapes)
+        m.submodules.sorter = sorter = RankSorter(self._shapes)
         m.submodules.queue = queue = Queue(self.dout.payload, self._shapes.beats + 4)
         word = Signal.like(self.dout.payload, name="word")
         m.d.comb += [
@@ -51,8 +51,8 @@ def _model(model: FixedEngine, request: Request) -> Response:
 
 
 def _worst_case(design: Design) -> int:
-    shapes = DecoderShapes(design)
-    return 2 * shapes.beats + sorter_latency(shapes) + PORT_CLOCKS
+    shapes = DecoderShapes(design, by_checks=False)
+    return 2 * shapes.beats + RankSorter.latency(shapes) + PORT_CLOCKS
 
 
 TOP = Top(

@@ -74,6 +74,15 @@ class Design:
             # Such an LLR already holds its confidence. Only Eq. (12) as printed still gains.
             soft_symbols = DETECTORS[receiver.detector].takes_soft_symbols
             self._follow("receiver", "combiner", soft_symbols and receiver.feedback == "extrinsic")
+        if not self.decoder.is_soft:
+            # Only sure users feed back, and they feed back their whole codeword.
+            self._follow("receiver", "combiner", DETECTORS[receiver.detector].takes_soft_symbols)
+            for key, value in (("feedback", "posterior"), ("skip_sure", True)):
+                self._require("receiver", key, value, 'decoder.soft_output = "none"')
+        if flips := receiver.shortcut_flips:
+            self._require("receiver", "shortcut", True, f"receiver.shortcut_flips = {flips}")
+            if flips > (n := self.code.n):
+                raise InputError(f"receiver.shortcut_flips is {flips}, above the code's n = {n}")
         if receiver.source.estimates:
             # With no gain control, the noise may lie far below full scale.
             self._follow("formats", "noise", Format.parse("u24/24"))
@@ -103,6 +112,12 @@ class Design:
         if key not in (given := settings.model_fields_set):
             values = {**dict(settings), key: default}
             object.__setattr__(self, section, settings.model_construct(given, **values))
+
+    def _require(self, section: str, key: str, value: object, cause: str) -> None:
+        """Give a key the only value that works with `cause`, and refuse any other."""
+        self._follow(section, key, value)
+        if getattr(getattr(self, section), key) != value:
+            raise InputError(f"{cause} needs {section}.{key} = {json.dumps(value)}, or that unset")
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, object]) -> "Design":

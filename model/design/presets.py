@@ -40,6 +40,14 @@ PRESETS: dict[str, dict[str, object]] = {
         "hardware.decoders": 1,  # it takes a word every 25 clocks, and a frame needs 0.8
         **_FEW_DSPS,
     },
+    "small64-30": {
+        **_STREAM,
+        "decoder.soft_output": "none",
+        "decoder.stop_probability": 0.99,
+        "hardware.frames": 16,
+        "hardware.decoders": 1,
+        "hardware.lanes": 1,
+    },
     "radio64-30": {**_STREAM, "receiver.pilots": 16, "receiver.antennas": 2, **_FEW_DSPS},
     "ofdm64-30": {
         **_STREAM,

@@ -29,6 +29,7 @@ DETECTOR_CLOCKS = (1, 2, 4, 8, 16, 32, 64)
 MAX_ANTENNAS = 4
 MAX_GUARD = 1 << 16
 MAX_ORDER = 6
+MAX_FLIPS = 6
 MAX_PATTERNS = 1 << 24
 # At their defaults these stay out of a design's digest, which bitstreams and saved runs hold.
 KEYS_SINCE_FORMAT_1 = (
@@ -45,7 +46,11 @@ KEYS_SINCE_FORMAT_1 = (
     "waveform.samples_per_symbol",
     "waveform.rolloff",
     "waveform.guard",
+    "receiver.shortcut_flips",
 )
+
+
+_CALIBRATED = ("calibrated", "none")
 
 
 class Section(BaseModel):
@@ -54,12 +59,13 @@ class Section(BaseModel):
 
 class DecoderSettings(Section):
     order: int = Field(2, ge=0, le=MAX_ORDER, description="most basis bits that a pattern flips")
-    soft_output: Literal["distance", "calibrated", "probability"] = Field(
-        "distance", description='"distance" or "calibrated"; "probability" on the float engine only'
+    soft_output: Literal["distance", "calibrated", "none", "probability"] = Field(
+        "distance",
+        description='"distance", "calibrated" or "none"; "probability" on the float engine only',
     )
     stop_probability: float = Field(
         # The paper's success probability errs on the low side, so a true one must be higher.
-        default_factory=lambda given: 0.999 if given.get("soft_output") == "calibrated" else 0.99,
+        default_factory=lambda given: 0.999 if given.get("soft_output") in _CALIBRATED else 0.99,
         ge=0.5,
         le=1,
         description="success probability that ends a search; 1 never does",
@@ -76,6 +82,16 @@ class DecoderSettings(Section):
     max_teps: int | None = Field(
         None, ge=1, le=MAX_PATTERNS, description="most patterns in one search; bounds the latency"
     )
+
+    @property
+    def is_soft(self) -> bool:
+        """Whether the decoder gives an LLR for each position."""
+        return self.soft_output != "none"
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the confidence also weighs the codewords that were never tried."""
+        return self.soft_output in _CALIBRATED
 
 
 _ALGORITHM_KEYS = ("detector", "switch", "adaptive", "dsc", "feedback", "early_stop", "skip_sure")
@@ -126,6 +142,9 @@ class ReceiverSettings(Section):
     skip_sure: bool = _by_algorithm("skip_sure", "never decode a sure user again")
     shortcut: bool = Field(
         False, description="a user whose hard decisions are a sure codeword skips the decoder"
+    )
+    shortcut_flips: int = Field(
+        0, ge=0, le=MAX_FLIPS, description="the shortcut also flips this many weakest positions"
     )
     pilots: int = Field(0, description="8, 16 or 32: the core estimates the channel; 0: it is told")
     antennas: int = Field(1, ge=1, le=MAX_ANTENNAS, description="receive antennas")

@@ -30,6 +30,7 @@ class DecoderConstants(NamedTuple):
     has_budget: bool
     discards: bool
     calibrated: bool
+    is_soft: bool
     llr_limit: int
     distance_limit: int
     posterior_limit: int
@@ -43,7 +44,7 @@ class DecoderConstants(NamedTuple):
     redundancy: int  # (n − k)·ln 2, as a penalty
     margin: int  # as a penalty
     sure_logit: int  # as a distance
-    reach: int  # the smallest gap in distance that saturates the posterior
+    reach: int  # the smallest gap in distance that saturates the posterior, or else the logit
     softplus: NDArray  # log(1 + exp(−a)) by reliability
     expected: NDArray  # a·P(error) by reliability
     # By the basis's softplus sum: −log(1 − P(e)) of the zero pattern, or if calibrated the
@@ -55,8 +56,9 @@ class DecoderConstants(NamedTuple):
     surprise: NDArray[np.int64]  # −log P(bit) by [it is not the hard decision, reliability]
     overlap: NDArray[np.int64]  # log(1 + exp(−gap)) by gap, up to its first 0
     # These serve the receiver's shortcut, which stands in for a search.
+    shortcut_flips: int
     shortcut_shift: int
-    # By a user's summed softplus penalty >> shortcut_shift. A sum past its end is not sure.
+    # By (softplus sum + reliability flipped) >> shortcut_shift. One past its end is not sure.
     shortcut_confidence: NDArray[np.int64]
 
 
@@ -88,7 +90,7 @@ def _credit(design: Design, basis_sums: NDArray[np.float64]) -> NDArray[np.float
 
 
 def _shortcut(design: Design) -> tuple[int, NDArray[np.int64]]:
-    """The SP of hard decisions that are a codeword, for every penalty S that makes it sure."""
+    """The SP of a codeword that is tried alone, for every penalty S + D that makes it sure."""
     code, formats, stop = design.code, design.formats, design.decoder.stop_probability
     if not design.receiver.shortcut or stop == 1:
         return 0, np.zeros(0, np.int64)
@@ -115,15 +117,20 @@ def decoder_constants(design: Design) -> DecoderConstants:
         )
     llr, distance, penalty = formats.llr, formats.distance, formats.penalty
     reliability = llr.real(np.arange(llr.limit + 1))
-    calibrated = settings.soft_output == "calibrated"
+    calibrated = settings.is_calibrated
     bonus_fraction = min(penalty.fraction, _CREDIT_FRACTION if calibrated else _BONUS_FRACTION)
     entries = (_CREDIT_RANGE if calibrated else _BONUS_RANGE) << bonus_fraction
     basis_sums = (np.arange(entries) + 0.5) / (1 << bonus_fraction)
     credit = _wide(_credit(design, basis_sums), distance.fraction)
     overlap = _wide(np.logaddexp(0, -np.arange(0, 6, distance.step)), distance.fraction)
+    overlap = overlap[: np.count_nonzero(overlap) + 1]
     sure_logit = NEVER_SURE
     if settings.stop_probability < 1:
         sure_logit = math.ceil(logit(settings.stop_probability) / distance.step)
+    reach = math.ceil(formats.posterior.largest / distance.step)
+    if not settings.is_soft:
+        most_told = math.ceil(formats.logit.largest / distance.step)
+        reach = max(most_told, sure_logit * (sure_logit != NEVER_SURE)) + len(overlap)
     shortcut_shift, shortcut_confidence = _shortcut(design)
     return DecoderConstants(
         n=code.n,
@@ -133,6 +140,7 @@ def decoder_constants(design: Design) -> DecoderConstants:
         has_budget=design.max_patterns < design.patterns,
         discards=settings.discard == "margin",
         calibrated=calibrated,
+        is_soft=settings.is_soft,
         llr_limit=llr.limit,
         distance_limit=distance.limit,
         posterior_limit=formats.posterior.limit,
@@ -146,14 +154,15 @@ def decoder_constants(design: Design) -> DecoderConstants:
         redundancy=int(_wide((code.n - code.k) * math.log(2), penalty.fraction)),
         margin=int(_wide(settings.margin, penalty.fraction)),
         sure_logit=sure_logit,
-        reach=math.ceil(formats.posterior.largest / distance.step),
+        reach=reach,
         softplus=penalty.quantise(np.log1p(np.exp(-reliability))),
         expected=penalty.quantise(reliability * expit(-reliability)),
         bonus=credit[(code.k + 1).bit_length() if calibrated else 1],
         sigmoid=formats.confidence.quantise(expit(every_value(formats.logit))),
         credit=credit,
         surprise=_wide(np.logaddexp(0, [-reliability, reliability]), distance.fraction),
-        overlap=overlap[: np.count_nonzero(overlap) + 1],
+        overlap=overlap,
+        shortcut_flips=design.receiver.shortcut_flips if len(shortcut_confidence) else 0,
         shortcut_shift=shortcut_shift,
         shortcut_confidence=shortcut_confidence,
     )

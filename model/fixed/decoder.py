@@ -164,17 +164,14 @@ def reencode(c: DecoderConstants, w: Workspace, row: int, probe: Probe) -> int:
 
 
 @kernel
-def compete(w: Workspace, distance: int, best_distance: int) -> None:
+def compete(w: Workspace, worse: int) -> None:
     """Wherever prefixes[0] and the best codeword differ, the worse of them is a rival."""
-    worse = max(distance, best_distance)
     for word in range(len(w.best)):
         differing = w.prefixes[0, word] ^ w.best[word]
         while differing:
             position = 64 * word + trailing_zeros(differing)
             w.rival[position] = min(w.rival[position], worse)
             differing &= differing - 1
-        if distance < best_distance:
-            w.best[word] = w.prefixes[0, word]
 
 
 @kernel
@@ -214,11 +211,12 @@ def next_prefix(w: Workspace, weight: int, allowance: int) -> bool:
 @kernel
 def search(
     c: DecoderConstants, w: Workspace, evidence: int, bonus: int, margin: int, probe: Probe
-) -> tuple[int, int, int]:
-    """Try the patterns. Gives the best distance, its logit SP and the number tried.
+) -> tuple[int, int, int, int]:
+    """Try the patterns. Gives the two least distances, the best one's logit SP, and the count.
 
     Discarding compares with the best distance at the start of each weight, so that no pattern
-    depends on the one before it and the hardware can pipeline them freely.
+    depends on the one before it and the hardware can pipeline them freely. A soft output needs
+    all of weight 1. Without one, a codeword there ends the search if it is sure with no bonus.
     """
     total = 0
     for word in range(len(w.best)):
@@ -228,10 +226,13 @@ def search(
     best = min(truncate(total, c.llr_distance_shift), c.distance_limit)
     # A saturated distance may stand for any larger one, so it earns no confidence.
     logit = evidence + bonus - best if best < c.distance_limit else -FAR
+    hasty = -1 if c.is_soft else min(evidence - c.sure_logit, c.distance_limit - 1)
+    second, tried = c.distance_limit, 1
+    if best <= hasty:
+        return best, second, logit, tried
     if c.calibrated:  # its bonus holds for every pattern
         evidence += bonus
     w.rival.fill(c.distance_limit)
-    tried = 1
     for weight in range(1, c.order + 1):
         allowance = weight * c.llr_limit
         if weight > 1:
@@ -247,18 +248,21 @@ def search(
                 if w.spent[1] + w.basis[rank] > allowance:
                     break
                 if tried == c.max_patterns:
-                    return best, logit, tried
+                    return best, second, logit, tried
                 tried += 1
                 distance = reencode(c, w, rank, probe)
-                if distance < best + c.reach:
-                    compete(w, distance, best)
+                second = min(second, max(distance, best))
+                if c.is_soft and distance < best + c.reach:
+                    compete(w, max(distance, best))
                 if distance < best:
                     best, logit = distance, evidence - distance
-                    if weight > 1 and logit >= c.sure_logit:
-                        return best, logit, tried
+                    for word in range(len(w.best)):
+                        w.best[word] = w.prefixes[0, word]
+                    if best <= hasty or (weight > 1 and logit >= c.sure_logit):
+                        return best, second, logit, tried
             if not next_prefix(w, weight, allowance):
                 break
-    return best, logit, tried
+    return best, second, logit, tried
 
 
 @kernel
@@ -267,20 +271,24 @@ def soft_output(
 ) -> None:
     """Eq. (2): the rival's distance less the best, signed by the best codeword."""
     for position in range(c.n):
-        word, rival = position >> 6, w.rival[position]
+        rival = w.rival[position]
         gap = truncate(rival - best, c.distance_posterior_shift)
         if rival == c.distance_limit:
             gap = c.posterior_limit + 1
         magnitude = observe(probe, POSTERIOR, gap, c.posterior_limit, rival != best)
-        bit = (w.hard[word] ^ w.best[word]) >> (position & 63) & 1
-        bits[position] = bit
-        posterior[position] = magnitude * (1 - 2 * bit)
+        posterior[position] = -magnitude if bits[position] else magnitude
 
 
 @kernel
 def soft_minimum(c: DecoderConstants, a: int, b: int) -> int:
     """−log(exp(−a) + exp(−b)): the distance of one codeword that weighs as much as two."""
     return min(a, b) - c.overlap[np.uint64(min(abs(a - b), len(c.overlap) - 1))]
+
+
+@kernel
+def within_reach(c: DecoderConstants, distance: int, best: int) -> int:
+    """A codeword out of reach weighs nothing, since the search may have dropped it."""
+    return distance if distance < min(best + c.reach, c.distance_limit) else FAR
 
 
 @kernel
@@ -292,27 +300,24 @@ def calibrated_output(
     posterior: NDArray,
     bits: NDArray,
     probe: Probe,
-) -> int:
-    """Weigh the best codeword, each rival and all that were not tried. Gives the logit SP.
+) -> None:
+    """Weigh the best codeword, each rival and all that were not tried.
 
-    `untried` is the distance of one codeword that weighs as much as those. A rival out of reach
-    weighs nothing, since the search may have dropped it.
+    `untried` is the distance of one codeword that weighs as much as those.
     """
-    horizon, second = min(best + c.reach, c.distance_limit), FAR
     leader = best if best < c.distance_limit else FAR
     for position in range(c.n):
-        word, reliability = position >> 6, np.uint64(w.reliability[position])
-        rival = w.rival[position] if w.rival[position] < horizon else FAR
-        second = min(second, rival)
-        flip = w.best[word] >> (position & 63) & 1
-        bit = w.hard[word] >> (position & 63) & 1 ^ flip
+        rival, reliability = (
+            within_reach(c, w.rival[position], best),
+            np.uint64(w.reliability[position]),
+        )
+        flip = w.best[position >> 6] >> (position & 63) & 1
         same = soft_minimum(c, leader, untried + c.surprise[np.uint64(flip), reliability])
         other = soft_minimum(c, rival, untried + c.surprise[np.uint64(flip ^ 1), reliability])
-        bits[position], gap = bit, (other - same) * (1 - 2 * bit)
+        gap = same - other if bits[position] else other - same
         posterior[position] = narrow(
             probe, POSTERIOR, gap, c.distance_posterior_shift, c.posterior_limit
         )
-    return soft_minimum(c, second, untried) - leader
 
 
 @kernel
@@ -325,15 +330,23 @@ def decode(
     bits: NDArray,
     probe: Probe,
 ) -> tuple[int, int, int, int]:
-    """Decode one frame. Gives the reason, saturation flags, confidence and patterns tried."""
+    """Decode one frame. Gives the reason, saturation flags, confidence and patterns tried.
+
+    Without a soft output, `posterior` is left alone.
+    """
     split_llrs(c, llr, w)
     sort_positions(w.reliability, w.tally, w.positions)
     eliminate(c, generator, w)
     evidence, basis_index, margin = thresholds(c, w, probe)
-    best, logit, tried = search(c, w, evidence, c.bonus[basis_index], margin, probe)
+    best, second, logit, tried = search(c, w, evidence, c.bonus[basis_index], margin, probe)
+    for position in range(c.n):
+        bits[position] = (w.hard[position >> 6] ^ w.best[position >> 6]) >> (position & 63) & 1
     if c.calibrated:
         untried = evidence + c.credit[64 - leading_zeros(tried), basis_index]
-        logit = calibrated_output(c, w, best, untried, posterior, bits, probe)
+        rest = soft_minimum(c, within_reach(c, second, best), untried)
+        logit = rest - (best if best < c.distance_limit else FAR)
+        if c.is_soft:
+            calibrated_output(c, w, best, untried, posterior, bits, probe)
     else:
         soft_output(c, w, best, posterior, bits, probe)
     index = observe(

@@ -64,7 +64,7 @@ class FixedEngine:
                 codewords=decoded.codewords,
                 confidence=formats.confidence.real(decoded.confidence),
                 teps=decoded.teps,
-                llr=formats.posterior.real(decoded.posterior),
+                llr=formats.posterior.real(decoded.posterior) if self._decoder.is_soft else None,
                 reason=decoded.reason,
             )
         received = self.receive_words(quantise_signals(self.design, frames, self._probe))
@@ -102,6 +102,7 @@ class FixedEngine:
             checks=self._checks,
             crc=self._crc,
             posterior=_zeros(users, n),
+            weight=_zeros(users),
             sure=np.zeros(users, np.bool_),
             fresh_bits=np.zeros((users, n), np.uint8),
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nomajd.model.fixed.arithmetic import Probe
+from nomajd.model.fixed.arithmetic import Probe, truncate
 from nomajd.model.fixed.channel import ChannelWords, Estimates
 from nomajd.model.fixed.constants import DecoderConstants
 from nomajd.model.fixed.decoder import Workspace, decode
@@ -14,6 +14,7 @@ from nomajd.model.fixed.detector_state import DetectorConstants, DetectorState
 from nomajd.model.jit import kernel
 from nomajd.model.outcomes import Saturation, SearchEnd, Stop
 from nomajd.model.schedule import GOES_ON, Schedule, crc_holds, good_enough, pass_kind, stop_reason
+from nomajd.model.shortcut import flip_to_codeword
 
 
 class DecoderWords(NamedTuple):
@@ -44,6 +45,7 @@ class Users(NamedTuple):
     checks: NDArray  # packed: [word, position] of each column of H, in channel order
     crc: NDArray  # the CRC's checks on each position, then their sum when it holds
     posterior: NDArray
+    weight: NDArray  # of the posterior: the confidence, or 0 if the user feeds nothing back
     sure: NDArray
     fresh_bits: NDArray  # the codeword in channel order
 
@@ -67,30 +69,24 @@ def decode_frames(
 
 @kernel
 def shortcut(
-    c: DecoderConstants,
-    checks: NDArray,
-    llr: NDArray,
-    posterior: NDArray,
-    bits: NDArray,
+    c: DecoderConstants, w: Workspace, checks: NDArray, llr: NDArray, bits: NDArray
 ) -> int:
-    """If the hard decisions are a sure codeword, give them out with its confidence; else −1."""
-    if len(c.shortcut_confidence) == 0:
+    """If a few flips make the hard decisions a sure codeword, its confidence; else −1."""
+    entries, weakest = len(c.shortcut_confidence), w.positions[: c.shortcut_flips]
+    if entries == 0 or not flip_to_codeword(checks, llr, weakest, bits):
         return -1
-    for columns in checks:
-        syndrome = 0
-        for position in range(c.n):
-            syndrome ^= columns[position] & -(llr[position] < 0)
-        if syndrome:
-            return -1
-    penalty = 0
-    for value in llr:
+    penalty = flipped = 0
+    for position, value in enumerate(llr):
         penalty += c.softplus[abs(value)]
-    if penalty >> c.shortcut_shift >= len(c.shortcut_confidence):
-        return -1
-    for position in range(c.n):
-        bits[position] = llr[position] < 0
-        posterior[position] = -c.posterior_limit if llr[position] < 0 else c.posterior_limit
-    return c.shortcut_confidence[penalty >> c.shortcut_shift]
+        flipped += abs(value) * (bits[position] != (value < 0))
+    index = penalty + truncate(flipped, -c.penalty_llr_shift) >> c.shortcut_shift
+    return c.shortcut_confidence[index] if index < entries else -1
+
+
+@kernel
+def feed_back_codeword(bits: NDArray, size: int, posterior: NDArray) -> None:
+    for position, bit in enumerate(bits):
+        posterior[position] = -size if bit else size
 
 
 @kernel
@@ -119,6 +115,7 @@ def iterate(
     """The passes of one prepared frame. Gives the reason for stopping."""
     s.previous.fill(0)
     users.sure.fill(False)
+    users.weight.fill(0)
     confidence, active, good, unsure = out.confidence[frame], out.estimates.active[frame], False, 0
     for u in range(detector.users):
         unsure += active[u]
@@ -127,9 +124,9 @@ def iterate(
     for number in range(1, passes + 1):
         decoded = out.iterations[frame] > 0
         decodes, smooths = pass_kind(plan, number, passes, decoded or good)
-        detect(detector, s, users.posterior, confidence, decoded, smooths, probe)
+        detect(detector, s, users.posterior, users.weight, decoded, smooths, probe)
         good = not decodes and good_enough(plan, s.llr)
-        changed, unsure_before, unsure = False, unsure, 0
+        changed, unsure_before, unsure = False, unsure, 0 if decodes else unsure
         for u in range(detector.users):
             if not active[u] or (plan.skip_sure and users.sure[u]):
                 continue
@@ -138,13 +135,18 @@ def iterate(
             if decodes:
                 llr, posterior, bits = s.llr[u], users.posterior[u], users.fresh_bits[u]
                 reason, flags, tried = SearchEnd.SURE.value, 0, 0
-                confidence[u] = shortcut(decoder, users.checks[u], llr, posterior, bits)
-                if confidence[u] < 0:
+                confidence[u] = shortcut(decoder, w, users.checks[u], llr, bits)
+                is_searched = confidence[u] < 0
+                if is_searched:
                     reason, flags, confidence[u], tried = decode(
                         decoder, w, users.generators[u], llr, posterior, bits, probe
                     )
                 changed |= deinterleave(bits, users.interleavers[u], out.codewords[frame, u])
                 users.sure[u] = reason == SearchEnd.SURE.value and crc_holds(users.crc[u], bits)
+                is_heard = users.sure[u] or not plan.only_sure
+                users.weight[u] = confidence[u] * is_heard
+                if plan.only_sure or not is_searched:
+                    feed_back_codeword(bits, decoder.posterior_limit * is_heard, posterior)
                 out.accepted[frame, u] = users.sure[u]
                 unsure += not users.sure[u]
                 out.teps[frame, u] += tried

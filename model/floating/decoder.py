@@ -35,6 +35,7 @@ class Search(NamedTuple):
     promising_factor: float
     by_probability: bool
     calibrated: bool
+    is_soft: bool
 
     @classmethod
     def of(cls, design: Design) -> Self:
@@ -49,7 +50,8 @@ class Search(NamedTuple):
             float(decoder.margin),
             float(decoder.promising_factor),
             decoder.soft_output == "probability",
-            decoder.soft_output == "calibrated",
+            decoder.is_calibrated,
+            decoder.is_soft,
         )
 
 
@@ -301,7 +303,8 @@ def _search(search: Search, s: Scratch) -> tuple[float, float, float, int]:
                 _offer_rival(s, cost)
             if search.calibrated:
                 logit = offset + credit - best_cost
-            over = tried == search.budget or (tried > k and logit >= search.stop_logit)
+            may_stop = tried > k or not search.is_soft  # a soft output needs all of weight 1
+            over = tried == search.budget or (may_stop and logit >= search.stop_logit)
             if tried % 64 == 0:  # a stale bound is still a bound, as rivals only improve
                 worst_rival = -math.inf
                 for rival in s.rival:

@@ -52,7 +52,8 @@ class FloatEngine:
             teps,
         )
         bits = self._design.code.message(codewords)
-        return Results(bits, codewords, confidence, teps, posterior, reason=reason)
+        soft = posterior if self._search.is_soft else None
+        return Results(bits, codewords, confidence, teps, soft, reason=reason)
 
     def _receive(self, frames: SignalFrames) -> Results:
         design = self._design

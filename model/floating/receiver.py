@@ -13,6 +13,7 @@ from nomajd.model.floating.detectors import Streams, correlate, detect
 from nomajd.model.jit import compiled, kernel
 from nomajd.model.outcomes import SearchEnd, Stop
 from nomajd.model.schedule import GOES_ON, Schedule, crc_holds, good_enough, pass_kind, stop_reason
+from nomajd.model.shortcut import flip_to_codeword
 
 LARGEST_BELIEF = 300.0  # as an LLR; products of beliefs must not underflow
 
@@ -51,6 +52,7 @@ class State(NamedTuple):
     prior: NDArray  # fed back: a belief, or an LLR in its first half
     posterior: NDArray
     codeword: NDArray
+    weakest: NDArray  # the positions that the shortcut flips
     sure: NDArray
 
     @classmethod
@@ -63,6 +65,7 @@ class State(NamedTuple):
             prior=np.zeros((2, users, n)),
             posterior=np.zeros(n),
             codeword=np.zeros(n, np.uint8),
+            weakest=np.zeros(design.receiver.shortcut_flips, np.int64),
             sure=np.zeros(users, np.bool_),
         )
 
@@ -107,26 +110,24 @@ def _feed_back_decoder(state: State, user: int, gamma: float, rules: Rules) -> N
 
 @kernel
 def _shortcut(state: State, user: int, checks: NDArray, rules: Rules, stop_logit: float) -> float:
-    """If the hard decisions are a sure codeword, give them out with its SP; otherwise −1."""
-    if not rules.shortcut:
-        return -1.0
+    """If a few flips make the hard decisions a sure codeword, its SP; otherwise −1."""
     llr = state.llr[user]
-    for columns in checks:
-        syndrome = 0
-        for i in range(len(llr)):
-            syndrome ^= columns[i] & -np.int64(llr[i] < 0)
-        if syndrome:
-            return -1.0
-    penalty = 1e-300
-    for value in llr:
-        penalty += math.log1p(math.exp(-abs(value)))
-    logit = rules.redundancy - penalty - math.log(-math.expm1(-penalty))
-    if logit < stop_logit:
+    if not rules.shortcut or not flip_to_codeword(checks, llr, state.weakest, state.codeword):
         return -1.0
-    for i in range(len(llr)):
-        state.codeword[i] = llr[i] < 0
-        state.posterior[i] = llr[i] + (-UNRIVALLED_LLR if llr[i] < 0 else UNRIVALLED_LLR)
-    return 1 / (1 + math.exp(-logit))
+    penalty = 1e-300
+    for i, value in enumerate(llr):
+        is_flipped = state.codeword[i] != (value < 0)
+        penalty += math.log1p(math.exp(-abs(value))) + (abs(value) if is_flipped else 0.0)
+    logit = rules.redundancy - penalty - math.log(-math.expm1(-penalty))
+    return 1 / (1 + math.exp(-logit)) if logit >= stop_logit else -1.0
+
+
+@kernel
+def _take_codeword(state: State, user: int, is_heard: bool) -> None:
+    """The posterior of a codeword that has no rival, or of one that is not fed back."""
+    for i, bit in enumerate(state.codeword):
+        size = (abs(state.llr[user, i]) + UNRIVALLED_LLR) * is_heard
+        state.posterior[i] = -size if bit else size
 
 
 @kernel
@@ -154,7 +155,7 @@ def _iterate(
     for number in range(1, plan.max_passes + 1):
         detect(rules.detector, state.streams, state.prior, state.llr)
         decodes, smooths = pass_kind(plan, number, plan.max_passes, iterations > 0 or good)
-        changed, unsure_before, unsure = False, unsure, 0
+        changed, unsure_before, unsure = False, unsure, 0 if decodes else unsure
         for user in range(users):
             if not active[user] or (plan.skip_sure and state.sure[user]):
                 continue
@@ -165,7 +166,8 @@ def _iterate(
                 continue
             end, tried = SearchEnd.SURE.value, 0
             confidence[user] = _shortcut(state, user, checks[user], rules, search.stop_logit)
-            if confidence[user] < 0:
+            is_searched = confidence[user] < 0
+            if is_searched:
                 confidence[user], end, tried = decode(
                     state.llr[user],
                     generators[user],
@@ -180,7 +182,10 @@ def _iterate(
             for i in range(n):
                 changed |= codewords[user, i] != state.codeword[i]
                 codewords[user, i] = state.codeword[i]
-            gamma = confidence[user] if rules.combiner else 1.0
+            is_heard = state.sure[user] or not plan.only_sure
+            if plan.only_sure or not is_searched:
+                _take_codeword(state, user, is_heard)
+            gamma = confidence[user] * is_heard if rules.combiner else 1.0
             _feed_back_decoder(state, user, gamma, rules)
 
         good = not decodes and good_enough(plan, state.llr)

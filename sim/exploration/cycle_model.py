@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from nomajd.hw.decoder.core import decoder_bounds
 from nomajd.hw.decoder.search import search_bound
 from nomajd.hw.front_end.core import front_end_timing
+from nomajd.hw.receiver.bounds import verdict_bound
 from nomajd.hw.receiver.forecast import watched_beats
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.receiver.passes import pass_clocks
@@ -21,7 +22,7 @@ from nomajd.sim.engines.dispatch import open_engine
 
 # Clocks a pattern that more lanes do not remove: short runs, and the one bank of minima.
 # Calibrated output lets more of the patterns into that bank.
-_PATTERN_OVERHEAD = {"distance": 0.3, "calibrated": 0.55}
+_PATTERN_OVERHEAD = {"distance": 0.3, "calibrated": 0.55, "none": 0.15}
 _HANDSHAKES = 8  # clocks round a job: from the screen to a decoder, or from one job to the next
 # What the guaranteed bounds allow beyond the usual clocks, as measured on the Verilog.
 _FRAME_SLACK, _JOB_SLACK = 14, 18
@@ -87,7 +88,7 @@ def _idle_clocks(idle: Design) -> _Clocks:
         for passes, switch in ((1, False), (2, False), (2, True))
     )
     shapes, decoder = ReceiverShapes(idle), decoder_bounds(idle)
-    job = decoder.latency - shapes.beats + -(-shapes.n // 8) + _HANDSHAKES + 2 * shapes.users
+    job = verdict_bound(idle) + _HANDSHAKES + 2 * shapes.users
     sorted_early = shapes.has_shortcut * (shapes.beats - watched_beats(shapes) + _HANDSHAKES)
     front_end = front_end_timing(idle)
     return _Clocks(

@@ -16,6 +16,7 @@ from nomajd.model.design.settings import (
     DETECTOR_CLOCKS,
     FORMAT_RANGES,
     MAX_ANTENNAS,
+    MAX_FLIPS,
     MAX_ORDER,
     MAX_USERS,
     PILOT_GROUPS,
@@ -149,4 +150,10 @@ def random_design(seed: int) -> tuple[Design, str]:
         if rng.random() < 0.3:
             with suppress(InputError):  # not every code can spare those positions, or take QPSK
                 design = design.override(change)
+    if rng.random() < 0.35:
+        forced = dict.fromkeys(("receiver.feedback", "receiver.skip_sure"))
+        design = design.override({"decoder.soft_output": "none", **forced})
+    if design.receiver.shortcut and rng.random() < 0.6:
+        flips = rng.randint(1, min(MAX_FLIPS, design.code.n))
+        design = design.override({"receiver.shortcut_flips": flips})
     return design, top

@@ -1,4 +1,4 @@
-"""What a receiver relies on and no top shows: tags, chunks, `may_begin` and the stated timing."""
+"""What a receiver relies on and no top shows: tags, the whole codeword and the stated timing."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ from amaranth.sim import Simulator
 from nomajd import load_design
 from nomajd.hw.decoder.core import Decoder, decoder_bounds
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.readout import verdict_wait
 from nomajd.model.fixed.engine import FixedEngine
 from nomajd.sim.stimulus.frames import stimulus
 
@@ -15,13 +14,15 @@ STATUS = ("reason", "saturation", "confidence", "teps", "tag")
 
 
 def check_core(design, hold, count=12):
-    """Frames with no gap. `may_begin` is low from a first chunk to `hold` past the verdict."""
+    """Frames with no gap. Each whole codeword is taken `hold` clocks after it is offered."""
     shapes, n, rng = DecoderShapes(design, 2), design.code.n, np.random.default_rng(1)
     generators = np.stack([design.code.generator, design.code.generator[:, rng.permutation(n)]])
     llr = stimulus(design, "decoder", count, rng).request.din["llr"][..., 0]
     garbage = rng.choice([-1, 1], (count, -n % shapes.symbols)) * design.formats.llr.limit
-    decoder, model = Decoder(shapes, generators, chunks=True), FixedEngine(design)
-    out, soft, chunks, statuses, ends = decoder.out, [], [], [], []
+    decoder, model = Decoder(shapes, generators, whole=True), FixedEngine(design)
+    out, soft, codewords, statuses, ends = decoder.out, [], [], [], []
+
+    is_soft = design.decoder.is_soft
 
     async def send(context):
         for number, frame in enumerate(np.hstack([llr, garbage])):
@@ -34,22 +35,20 @@ def check_core(design, hold, count=12):
         context.set(decoder.llr.valid, 0)
 
     async def receive(context):
-        due, bounds = -1, decoder_bounds(design)
-        context.set(out.may_send, 1)
-        context.set(out.may_begin, 1)
+        waited, bounds = 0, decoder_bounds(design)
+        if is_soft:
+            context.set(out.may_send, 1)
         for clock in range(bounds.latency + count * (bounds.interval + hold + 8)):
-            if context.get(out.valid):
+            if is_soft and context.get(out.valid):
                 assert context.get(out.position) == len(soft) % shapes.beats
                 soft.append((list(context.get(out.posterior)), list(context.get(out.bit))))
                 ends.extend([clock] * context.get(out.last))
-            if context.get(out.chunk_valid):
-                chunks.extend(context.get(out.chunk) >> i & 1 for i in range(shapes.chunk))
-                context.set(out.may_begin, 0)
-                if context.get(out.chunk_last):
-                    due = clock + verdict_wait(shapes) + hold
-            if clock == due:
+            waited = (waited + 1) * context.get(out.decided)
+            context.set(out.taken, waited > hold)
+            if waited > hold:
+                codewords.append([context.get(out.codeword) >> i & 1 for i in range(n)])
                 statuses.append([context.get(out.status[name]) for name in STATUS])
-                context.set(out.may_begin, 1)
+                ends.extend([clock] * (not is_soft))
             if len(ends) == len(statuses) == count:
                 return
             await context.tick()
@@ -61,12 +60,13 @@ def check_core(design, hold, count=12):
     simulator.run()
 
     assert len(statuses) == count
-    posterior, bits = (np.reshape(part, (count, -1)) for part in zip(*soft, strict=True))
-    for number, codeword in enumerate(np.reshape(chunks, (count, -1))):
+    for number, codeword in enumerate(codewords):
         words = model.decode_words(llr[number : number + 1], generators[number % 2])
-        assert np.array_equal(posterior[number, :n], words.posterior[0])
-        assert np.array_equal(bits[number, :n], words.codewords[0])
-        assert np.array_equal(codeword, np.pad(words.codewords[0], (0, -n % shapes.chunk)))
+        assert codeword == words.codewords[0].tolist()
+        if is_soft:
+            posterior, bits = (np.reshape(part, (count, -1)) for part in zip(*soft, strict=True))
+            assert np.array_equal(posterior[number, :n], words.posterior[0])
+            assert np.array_equal(bits[number, :n], words.codewords[0])
         assert statuses[number] == [*(getattr(words, name)[0] for name in STATUS[:-1]), number % 2]
     if not hold:
         latency, interval = decoder_bounds(design)
@@ -79,6 +79,8 @@ def check_core(design, hold, count=12):
         ("golay_23_12", 4, "calibrated", 0),
         ("bch_7_4", 2, "calibrated", 20),
         ("bch_15_5", 1, "distance", 0),
+        ("golay_23_12", 1, "none", 0),
+        ("bch_15_5", 4, "none", 20),
     ],
 )
 def test_the_contract_holds(code, symbols, soft_output, hold):

@@ -33,6 +33,23 @@ DESIGNS = {
         "hardware.symbols": 4,
         "hardware.lanes": 1,
     },
+    "lean": {
+        "code.name": "bch_15_5",
+        "code.crc": [0b1011, 0],
+        "receiver.algorithm": "maxlog",
+        "receiver.shortcut_flips": 3,
+        "decoder.soft_output": "none",
+        "decoder.stop_probability": 0.9,
+        "hardware.frames": 3,
+        "hardware.decoders": 1,
+        "hardware.symbols": 2,
+        "hardware.lanes": 1,
+    },
+    "flips with soft output": {
+        "receiver.shortcut_flips": 6,
+        "decoder.stop_probability": 0.6,
+        "hardware.frames": 2,
+    },
     "radio": {
         "code.crc": [0b111, 1],
         "receiver.pilots": 8,
@@ -46,7 +63,7 @@ DESIGNS = {
 }
 
 
-@pytest.mark.parametrize("name", slow_but(DESIGNS, "radio"))
+@pytest.mark.parametrize("name", slow_but(DESIGNS, "radio", "lean"))
 def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
     design = load_design("tiny", DESIGNS[name])
     frames, bounds = stimulus(design, "receiver", 1000, seed=2), cycle_bounds(design)

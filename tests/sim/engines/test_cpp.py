@@ -38,9 +38,11 @@ def test_the_engine_gives_every_result_of_the_fixed_model():
         {"name": "c", "receiver.pilots": 8, "receiver.antennas": 3, "code.puncture": 1}
         | {"hardware.symbols": 4, "code.crc": [0b111, 1], "receiver.algorithm": "maxlog"},
         {"code.generator": longest_code(), "decoder.max_teps": 300, "receiver.shortcut": True}
-        | {"decoder.soft_output": "calibrated"},
+        | {"decoder.soft_output": "calibrated", "receiver.shortcut_flips": 2},
+        {"code.name": "bch_15_5", "decoder.soft_output": "none", "receiver.shortcut_flips": 6}
+        | {"decoder.stop_probability": 0.9},
     ],
-    ids=["paper", "radio", "longest"],
+    ids=["paper", "radio", "longest", "lean"],
 )
 def test_corner_frames_under_the_sanitisers(keys):
     campaign.check_cpp(TINY.override(keys), 48)
