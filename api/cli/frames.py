@@ -62,9 +62,9 @@ def frames(
     from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.frames import SignalFrames
-    from nomajd.model.frames.recording_output import output_slots, write_recording
-    from nomajd.model.frames.sources import check_has_pilots
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_data
+    from nomajd.model.recordings.output import output_slots, write_recording
+    from nomajd.model.recordings.sources import check_has_pilots
     from nomajd.sim.link.levels import parse_levels
     from nomajd.sim.link.samples import sample_chunks, sample_frames
 

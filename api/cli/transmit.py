@@ -42,8 +42,8 @@ def transmit(
     from nomajd.model.files.context import naming
     from nomajd.model.frames import SignalFrames, messages
     from nomajd.model.frames.message_files import read_messages
-    from nomajd.model.frames.recording_output import output_slots, write_recording
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_chunks
+    from nomajd.model.recordings.output import output_slots, write_recording
     from nomajd.model.storage import replacing
 
     design = load_design(source, overrides)

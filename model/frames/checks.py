@@ -11,7 +11,7 @@ from nomajd.model.design.air import antenna_shape, gains_shape
 from nomajd.model.errors import InputError
 from nomajd.model.files.array_file import Shape, shape_text
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
-from nomajd.model.frames.levels import in_blocks, scale_for
+from nomajd.model.radio.levels import in_blocks, scale_for
 
 MAX_SAMPLES = 1 << 28  # frames × n: a million frames of the longest code
 

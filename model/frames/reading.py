@@ -24,10 +24,10 @@ from nomajd.model.files.text import read_lines
 from nomajd.model.files.tokens import Tokens, line_error
 from nomajd.model.frames import Frames, LlrFrames, Results, SignalFrames
 from nomajd.model.frames.checks import MAX_SAMPLES, check_frames
-from nomajd.model.frames.levels import DcMeter, in_blocks
-from nomajd.model.frames.recordings import Recording
 from nomajd.model.frames.scale import warn_of_scale
-from nomajd.model.frames.sources import open_samples
+from nomajd.model.radio.levels import DcMeter, in_blocks
+from nomajd.model.recordings.slots import Recording
+from nomajd.model.recordings.sources import open_samples
 
 FORMAT = 1
 

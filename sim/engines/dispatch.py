@@ -14,10 +14,10 @@ from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, warn
 from nomajd.model.frames import Engine, Frames, LlrFrames, Results, SignalFrames
 from nomajd.model.frames.checks import check_frames
-from nomajd.model.frames.doubts import Doubts
-from nomajd.model.frames.recordings import Recording
 from nomajd.model.frames.scale import warn_of_scale
 from nomajd.model.outcomes import SearchEnd
+from nomajd.model.radio.doubts import Doubts
+from nomajd.model.recordings.slots import Recording
 
 ENGINES = ("float", "fixed", "cpp", "rtl", "board")
 

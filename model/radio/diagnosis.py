@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from nomajd.model.design import Design
 from nomajd.model.design.settings import MAX_ANTENNAS
-from nomajd.model.frames.levels import pilot_share
+from nomajd.model.radio.levels import pilot_share
 
 EXCERPT_SAMPLES = 1 << 15  # enough for a verdict, which then takes about a second
 FEW = 0.4  # of the slots that hold a plain signal, fewer than this gave a packet

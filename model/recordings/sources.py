@@ -9,17 +9,18 @@ from nomajd.model.errors import InputError
 from nomajd.model.files.arrays import has_signature
 from nomajd.model.files.signatures import WAV
 from nomajd.model.files.text import opened
-from nomajd.model.frames.samples import ANY_SIZE, SampleStream, is_complex, open_raw, part_type
-from nomajd.model.frames.sigmf_reading import DATA, is_sigmf, open_sigmf
-from nomajd.model.frames.vectors import open_vector
-from nomajd.model.frames.wav import open_wav
+from nomajd.model.recordings.samples import ANY_SIZE, SampleStream, is_complex, open_raw, part_type
+from nomajd.model.recordings.sigmf_reading import DATA, is_sigmf, open_sigmf
+from nomajd.model.recordings.vectors import open_vector
+from nomajd.model.recordings.wav import open_wav
 
 
 def check_has_pilots(design: Design, path: Path) -> None:
-    if not design.receiver.pilots:
+    if not design.source.estimates:
         raise InputError(
             f"a recording such as {path} holds only samples, but this design has no pilots, so it "
-            "must be told the gains and the noise; set receiver.pilots, or use .npz or .mat"
+            "must be told the gains and the noise; set receiver.pilots or "
+            "receiver.pilot_groups, or use .npz or .mat"
         )
 
 
@@ -33,7 +34,7 @@ def _stream(
         start = file.read(512)
     if WAV.match(start) or is_complex(dtype) or (dtype is not None and is_placed):
         check_has_pilots(design, path)
-    if not design.receiver.pilots:
+    if not design.source.estimates:
         return None
     if not WAV.match(start) and (dtype is None or has_signature(start)):
         return open_vector(path, design, dtype, recording, is_placed)

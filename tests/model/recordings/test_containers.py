@@ -21,8 +21,8 @@ from scipy.io import savemat, wavfile
 
 import nomajd
 from nomajd import InputError, InputWarning, LlrFrames, read_frames, read_results
-from nomajd.model.frames.samples import open_pipe
-from nomajd.model.frames.sources import open_samples
+from nomajd.model.recordings.samples import open_pipe
+from nomajd.model.recordings.sources import open_samples
 
 pytestmark = pytest.mark.filterwarnings("error::nomajd.InputWarning")
 INPUTS = Path(__file__).parents[2] / "data" / "inputs" / "radio"

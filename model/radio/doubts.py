@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from nomajd.model.design import Design
 from nomajd.model.errors import warn
 from nomajd.model.frames import Results, SignalFrames
-from nomajd.model.frames.diagnosis import EXCERPT_SAMPLES, FEW, likely_causes
-from nomajd.model.frames.levels import DcMeter, in_blocks
-from nomajd.model.frames.recordings import Recording, Slots
-from nomajd.model.frames.samples import CHUNK_SAMPLES, Chunk
+from nomajd.model.radio.diagnosis import EXCERPT_SAMPLES, FEW, likely_causes
+from nomajd.model.radio.levels import DcMeter, in_blocks
+from nomajd.model.recordings.samples import CHUNK_SAMPLES, Chunk
+from nomajd.model.recordings.slots import Recording, Slots
 
 _SLOTS_IN_AN_EXCERPT = 16
 _SLOTS_FOR_A_MEDIAN = 64

@@ -14,10 +14,10 @@ from numpy.typing import DTypeLike, NDArray
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError, ToolError
 from nomajd.model.frames import SignalFrames
-from nomajd.model.frames.recordings import Slots
-from nomajd.model.frames.samples import CHUNK_SAMPLES, part_type, zero_of
-from nomajd.model.frames.sigmf_reading import ARCHIVE, ARCHIVES, DATA, META
-from nomajd.model.frames.wav import wav_part, write_wav
+from nomajd.model.recordings.samples import CHUNK_SAMPLES, part_type, zero_of
+from nomajd.model.recordings.sigmf_reading import ARCHIVE, ARCHIVES, DATA, META
+from nomajd.model.recordings.slots import Slots
+from nomajd.model.recordings.wav import wav_part, write_wav
 from nomajd.model.storage import check_output, replacing
 
 _CONTAINERS = (META, DATA, *ARCHIVES, ".wav")

@@ -15,8 +15,8 @@ from nomajd.model.errors import warn
 from nomajd.model.files.array_file import ArrayFile
 from nomajd.model.files.arrays import open_arrays
 from nomajd.model.frames.checks import MAX_SAMPLES
-from nomajd.model.frames.diagnosis import EXCERPT_SAMPLES, pilot_evidence
-from nomajd.model.frames.samples import Run, SampleStream, is_complex, part_type
+from nomajd.model.radio.diagnosis import EXCERPT_SAMPLES, pilot_evidence
+from nomajd.model.recordings.samples import Run, SampleStream, is_complex, part_type
 
 _MOST_COLUMNS = 8  # I and Q of four antennas
 

@@ -11,8 +11,8 @@ from nomajd.model.design import Design
 from nomajd.model.design.air import antenna_shape
 from nomajd.model.errors import InputError, warn
 from nomajd.model.frames import SignalFrames
-from nomajd.model.frames.levels import DcMeter, Scale, magnitudes, scale_for
-from nomajd.model.frames.samples import CHUNK_SAMPLES, Chunk, SampleStream
+from nomajd.model.radio.levels import DcMeter, Scale, magnitudes, scale_for
+from nomajd.model.recordings.samples import CHUNK_SAMPLES, Chunk, SampleStream
 
 _MAX_PERIOD = 1 << 56  # places stay within 64 bits
 

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import nomajd
 from nomajd import Channel, InputError, InputWarning, SignalFrames, read_frames, read_results
-from nomajd.model.frames import recordings
+from nomajd.model.recordings import slots as recordings
 
 KEYS = ["receiver.pilots=8", "receiver.antennas=2"]
 DESIGN = nomajd.load_design("tiny", KEYS)

@@ -23,7 +23,7 @@ from nomajd.model.errors import InputError, warn
 from nomajd.model.files.raw import sigmf_type
 from nomajd.model.files.signatures import COMPRESSED, TAR
 from nomajd.model.files.text import encoding_of, opened
-from nomajd.model.frames.samples import ANY_SIZE, Opener, Run, SampleStream, file_opener
+from nomajd.model.recordings.samples import ANY_SIZE, Opener, Run, SampleStream, file_opener
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 ARCHIVES = tuple(ARCHIVE + packing for packing in ("", ".gz", ".xz", ".bz2", ".zip"))

@@ -15,7 +15,7 @@ import numpy as np
 
 from nomajd.model.errors import InputError, warn
 from nomajd.model.files.text import opened
-from nomajd.model.frames.samples import ANY_SIZE, Run, SampleStream, file_opener
+from nomajd.model.recordings.samples import ANY_SIZE, Run, SampleStream, file_opener
 from nomajd.model.storage import replacing
 
 _UNKNOWN_SIZE = 0xFFFFFFFF

@@ -1,0 +1,1 @@
+"""Recordings: streams of samples in their containers, and the slots at known places in them."""
