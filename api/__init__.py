@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from nomajd.model.frames.reading import read_frames, read_results
     from nomajd.model.frames.writing import save_data
     from nomajd.sim.engines.dispatch import decode
+    from nomajd.sim.engines.reception import receive
     from nomajd.sim.link.channel import Channel
     from nomajd.sim.link.runs import load_run, simulate
     from nomajd.sim.link.samples import sample_frames
@@ -39,6 +40,7 @@ __all__ = [
     "load_run",
     "read_frames",
     "read_results",
+    "receive",
     "sample_frames",
     "save_data",
     "save_design",
@@ -62,6 +64,7 @@ _HOMES = {
     "bundles": ("generate",),
     "sim.link.channel": ("Channel",),
     "sim.engines.dispatch": ("decode",),
+    "sim.engines.reception": ("receive",),
     "sim.link.runs": ("load_run", "simulate"),
     "sim.link.samples": ("sample_frames",),
 }

@@ -30,17 +30,19 @@ def say(line: str, build: str = "") -> None:
 def step(state: str | Callable[[], str], build: str = "") -> Iterator[None]:
     """Whenever nothing has been said for a few seconds, the innermost step logs its `state`.
 
-    The line starts with the time since the outermost step began. Quick work says nothing.
+    The line starts with the time since the outermost step began. Quick work says nothing,
+    nor does an empty state.
     """
     global _started, _last_line
-    done = threading.Event()
+    done, tell = threading.Event(), state if callable(state) else lambda: state
 
     def keep_telling() -> None:
         while not done.wait(SECONDS_BETWEEN_LINES / 10):
             now = time.monotonic()
             pause = min((now - _started) * _SLOWING, _MOST_SECONDS_BETWEEN_LINES)
-            if now - _last_line >= max(pause, SECONDS_BETWEEN_LINES) and _open_steps[-1:] == [done]:
-                say(f"{now - _started:5.0f} s  {state() if callable(state) else state}", build)
+            is_due = now - _last_line >= max(pause, SECONDS_BETWEEN_LINES)
+            if is_due and _open_steps[-1:] == [done] and (text := tell()):
+                say(f"{now - _started:5.0f} s  {text}", build)
 
     if not _open_steps:
         _started = _last_line = time.monotonic()

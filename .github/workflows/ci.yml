@@ -14,6 +14,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2 # with which .ci/run installs GNU Radio
+        with:
+          init-shell: none
       - run: make demo
       - name: The README's core of your own
         run: |

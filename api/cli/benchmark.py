@@ -22,6 +22,40 @@ _CASES = {
 }
 
 
+_STREAMS = {
+    "busy": "3 users, carriers ±0.02",
+    "rough": "and 60 ppm, DC, ±0.15 symbols, 40% silent",
+    "noise": "noise",
+    "dc": "noise and DC",
+    "tone": "noise and a tone",
+    "walsh": "a design with Walsh pilots",
+    "interleavers": "a design with other interleavers",
+}
+
+
+@benchmark.command()
+def receive(
+    slots: Annotated[int, typer.Option(min=1, max=10**6, help="In each stream.")] = 100_000,
+    as_json: JsonOption = False,
+) -> None:
+    """Speed, lost packets and false ones of `receive` on air64-30 at 20 dB."""
+    from nomajd.sim.benchmarks.reception import benchmark_reception
+
+    cases: list[dict] = []
+    with step(lambda: f"receiving stream {len(cases) + 1} of {len(_STREAMS)}"):
+        for case in benchmark_reception(slots):
+            cases.append(asdict(case))
+            lost = f", {case.packets_lost / max(case.packets_sent, 1):.4f} lost"
+            if not as_json:
+                print(
+                    f"{_STREAMS[case.case]:<44}{case.samples_per_second / 1e6:5.1f} million "
+                    f"samples a second, {case.false_packets} false{lost * bool(case.packets_sent)}",
+                    flush=True,
+                )
+    if as_json:
+        print_json({"slots": slots, "cases": cases})
+
+
 @benchmark.command()
 def model(
     seconds: Annotated[float, typer.Option(help="Time for each figure.")] = 3.0,

@@ -18,7 +18,7 @@ from nomajd.model.errors import CheckError, InputWarning, NomajdError
 # Each command is the function of that name in the module of that name.
 COMMANDS = [
     *("init", "info", "codes"),
-    *("frames", "transmit", "decode", "simulate", "plot", "reproduce"),
+    *("frames", "transmit", "decode", "receive", "simulate", "plot", "reproduce"),
     *("generate", "synth", "build"),
     *("verify", "soak", "prove", "mutate"),
     *("profile", "explore", "fit"),

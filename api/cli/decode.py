@@ -8,7 +8,13 @@ import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, messages, print_json
 from nomajd.cli.llr_options import DtypeOption, LlrScaleOption, OppositeSignOption, llr_factor
-from nomajd.cli.recording_options import OffsetOption, PeriodOption, RecordingOption
+from nomajd.cli.recording_options import (
+    EngineOption,
+    OffsetOption,
+    PeriodOption,
+    PortOption,
+    RecordingOption,
+)
 
 if TYPE_CHECKING:
     from nomajd.sim.engines.summary import Summary
@@ -46,8 +52,8 @@ def decode(
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .npz or .mat file to write.")],
-    engine: Annotated[str, typer.Option(help="float, fixed, cpp, rtl or board.")] = "fixed",
-    port: Annotated[str | None, typer.Option(help="The board's serial port.")] = None,
+    engine: EngineOption = "fixed",
+    port: PortOption = None,
     opposite_sign: OppositeSignOption = False,
     llr_scale: LlrScaleOption = "1",
     dtype: DtypeOption = None,

@@ -1,8 +1,7 @@
 """`nomajd frames`."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
@@ -61,12 +60,11 @@ def frames(
     """Write noisy test frames with the bits that were sent, or a recording of them."""
     from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
-    from nomajd.model.frames import SignalFrames
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_data
     from nomajd.model.recordings.output import output_slots, write_recording
     from nomajd.model.recordings.sources import check_has_pilots
     from nomajd.sim.link.levels import parse_levels
-    from nomajd.sim.link.samples import sample_chunks, sample_frames
+    from nomajd.sim.link.samples import sample_bursts, sample_frames
 
     design = load_design(source, overrides)
     inputs = design_inputs(source, overrides)
@@ -89,13 +87,11 @@ def frames(
         if llr:
             raise InputError("a recording holds samples; --llr writes .npz or .mat")
         check_has_pilots(design, output)
-        chunks = cast(
-            Iterator[SignalFrames],
-            sample_chunks(design, count, snr_db, ebn0_db, False, model, seed),
-        )
+        chunks = sample_bursts(design, count, snr_db, ebn0_db, model, seed)
         with step(f"drawing {count:,} slots into {output}"):
             write_recording(output, chunks, design.receiver.antennas, dtype, slots)
-        print(f"Wrote {count:,} slots of {slots.length} samples to {output}")
+        samples = design.frame_length * design.waveform.samples_per_symbol
+        print(f"Wrote {count:,} slots of {samples} samples to {output}")
         return
     with step(f"drawing {count:,} frames into {output}"):
         drawn = sample_frames(

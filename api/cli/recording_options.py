@@ -9,6 +9,8 @@ SAMPLE_TYPES = (
     "sc16, cs16, fc32, complex64, or the type of a part, such as int16"
 )
 
+EngineOption = Annotated[str, typer.Option(help="float, fixed, cpp, rtl or board.")]
+PortOption = Annotated[str | None, typer.Option(help="The board's serial port.")]
 RecordingOption = Annotated[
     str | None,
     typer.Option(
@@ -16,7 +18,7 @@ RecordingOption = Annotated[
     ),
 ]
 OffsetOption = Annotated[
-    int | None, typer.Option(metavar="N", help="A recording's first slot starts at this sample.")
+    int | None, typer.Option(metavar="N", help="The sample at which the first symbol peaks.")
 ]
 PeriodOption = Annotated[
     int | None, typer.Option(metavar="N", help="Samples from one slot's start to the next one's.")

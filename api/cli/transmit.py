@@ -11,7 +11,6 @@ from nomajd.cli.recording_options import OffsetOption, PeriodOption, WrittenType
 from nomajd.model.errors import InputError
 
 _TEXT_SUFFIXES = (".csv", ".txt")
-_FULL_SCALE = 4 / 3  # whole numbers keep a quarter of their range for a pulse's overshoot
 
 
 def transmit(
@@ -34,15 +33,16 @@ def transmit(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Turn one user's messages into symbols."""
+    """Turn one user's messages into symbols, or into a recording for a radio to play."""
     import numpy as np
 
     from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.files.context import naming
-    from nomajd.model.frames import SignalFrames, messages
+    from nomajd.model.frames import messages
     from nomajd.model.frames.message_files import read_messages
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_chunks
+    from nomajd.model.recordings.bursts import sent_bursts
     from nomajd.model.recordings.output import output_slots, write_recording
     from nomajd.model.storage import replacing
 
@@ -65,9 +65,7 @@ def transmit(
 
     with step(lambda: f"writing {output}: {count:,} frames so far"):
         if slots:
-            scale = np.array(_FULL_SCALE * design.slot.pilots.max(initial=1))
-            frames = (SignalFrames(x.astype(np.complex64), full_scale=scale) for x in blocks())
-            write_recording(output, frames, 1, dtype, slots)
+            write_recording(output, sent_bursts(design, blocks()), 1, dtype, slots)
         elif suffix in _TEXT_SUFFIXES:
             with replacing(output) as scratch, scratch.open("wb") as file:
                 for symbols in blocks():

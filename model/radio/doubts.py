@@ -1,6 +1,6 @@
 """Watches what a decode gives, and warns at its end if the input seems to be misread."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from nomajd.model.design import Design
 from nomajd.model.errors import warn
 from nomajd.model.frames import Results, SignalFrames
-from nomajd.model.radio.diagnosis import EXCERPT_SAMPLES, FEW, likely_causes
+from nomajd.model.radio.diagnosis import FEW, Losses, excerpt_samples, likely_causes, loudness
 from nomajd.model.radio.levels import DcMeter, in_blocks
-from nomajd.model.recordings.samples import CHUNK_SAMPLES, Chunk
+from nomajd.model.radio.pulses import slot_period
+from nomajd.model.recordings.samples import Chunk
 from nomajd.model.recordings.slots import Recording, Slots
 
-_SLOTS_IN_AN_EXCERPT = 16
 _SLOTS_FOR_A_MEDIAN = 64
 
 
@@ -22,10 +22,12 @@ class Doubts:
     """For a design with pilots. It counts by excerpts, and looks into the loudest that failed."""
 
     def __init__(self, design: Design, source: SignalFrames | Recording) -> None:
+        if not isinstance(source, Recording) and slot_period(design) > design.frame_length:
+            design = design.override({"waveform.samples_per_symbol": 1, "waveform.guard": 0})
         self._design, self._source = design, source
         self._slots = source.slots if isinstance(source, Recording) else Slots.of(design, 0, None)
-        wanted = _SLOTS_IN_AN_EXCERPT * self._slots.period
-        self._size = min(max(EXCERPT_SAMPLES, wanted), CHUNK_SAMPLES)
+        self._size = excerpt_samples(self._slots.period)
+        self._losses: defaultdict[int, Losses] = defaultdict(Losses)
         self._tried: Counter[int] = Counter()
         self._decoded: Counter[int] = Counter()
         self._dc = DcMeter(design)
@@ -37,6 +39,13 @@ class Doubts:
         excerpts = (self._slots.offset + slots * self._slots.period) // self._size
         self._tried.update(excerpts.tolist())
         self._decoded.update(excerpts[results.accepted.any(axis=1)].tolist())
+        arrays = results.arrays()
+        powers = (abs(arrays["h"]) ** 2).reshape(len(slots), -1, self._design.receiver.users)
+        with np.errstate(all="ignore"):
+            snr = powers.sum(axis=1) / arrays["noise_var"][:, None]
+        for excerpt in np.unique(excerpts).tolist():
+            rows = slice(*np.searchsorted(excerpts, [excerpt, excerpt + 1]))
+            self._losses[excerpt] += Losses.of(snr[rows], results.accepted[rows])
         self._waiting.append(frames.r)
         if sum(map(len, self._waiting)) >= _SLOTS_FOR_A_MEDIAN:
             self._measure_dc()
@@ -59,11 +68,13 @@ class Doubts:
 
     def _warn_of_few_packets(self) -> bool:
         failed = {at for at, tried in self._tried.items() if self._decoded[at] < FEW * tried}
+        failed |= {at for at, losses in self._losses.items() if losses.are_many}
         if not failed:
             return False
         excerpts = (each for each in self._excerpts() if each.place // self._size in failed)
-        place, samples = max(excerpts, key=lambda each: np.sqrt(abs(each.samples)).sum())
+        place, samples = max(excerpts, key=lambda each: loudness(each.samples))
         decoded, tried = self._decoded[place // self._size], self._tried[place // self._size]
+        losses = self._losses[place // self._size]
         causes = likely_causes(
             self._design,
             samples,
@@ -72,11 +83,24 @@ class Doubts:
             offset=self._slots.offset,
             period=self._slots.period,
             is_raw=isinstance(self._source, Recording) and self._source.stream.is_raw,
+            is_lossy=losses.are_many,
         )
+        first = min(self._tried)
+        if (
+            causes
+            and first not in failed
+            and "--offset" in causes[0]
+            and "--period" not in causes[0]
+        ):
+            causes[0] = (
+                "the slots have moved since the start, by a clock's drift or lost samples "
+                "(`nomajd receive` follows them)"
+            )
         if causes:
             where = f" from sample {place:,}" * (len(self._tried) > 1)
+            few = f"{decoded:,} of {tried:,} slots{where} gave a packet"
             warn(
-                f"there is a signal, but {decoded:,} of {tried:,} slots{where} gave a packet. "
+                f"there is a signal, but {few if decoded < FEW * tried else losses.text + where}. "
                 f"Likely causes, the most likely first: {'; '.join(causes)}"
             )
         return bool(causes)

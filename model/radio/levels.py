@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nomajd.model.design import Design
-from nomajd.model.design.pilots import Groups
 from nomajd.model.errors import warn
+from nomajd.model.radio.pilot_fit import PilotFit, dc_offsets, pilot_places, pilot_share, pilots_in
 
 _SLOTS_AT_A_TIME = 1 << 12
 _CREST = 6  # noise and packets stay below this many times their slot's upper quartile
@@ -34,29 +34,6 @@ def magnitudes(samples: NDArray) -> NDArray:
     return np.maximum(abs(samples.real), abs(samples.imag))
 
 
-def pilot_energies(design: Design, slots: NDArray) -> tuple[NDArray, NDArray]:
-    """For … × samples from a slot's start: the energy that is pilots, and that which is not DC."""
-    if design.source.follows_carriers:
-        groups = Groups.of(design)
-        heard = slots[..., groups.places].astype(np.complex128) * groups.signs
-        turns = abs((heard[..., 1:] * heard[..., :-1].conj()).mean(axis=-1))
-        return turns.sum(axis=-1) * heard.shape[-1], (abs(heard) ** 2).sum(axis=(-2, -1))
-    count = design.receiver.pilots
-    pilots = design.slot.pilots[:, :count].astype(np.complex128)
-    heard = slots[..., :count].astype(np.complex128, order="C")
-    heard -= heard.mean(axis=-1, keepdims=True)
-    gains = np.einsum("...i,ui->...u", heard, pilots, order="C").view(np.float64)
-    parts = heard.view(np.float64)
-    return np.einsum("...i,...i", gains, gains) / count, np.einsum("...i,...i", parts, parts)
-
-
-def pilot_share(design: Design, slots: NDArray) -> NDArray:
-    """For … × antennas × samples: how much of the energy the pilots explain, from 0 to 1."""
-    with np.errstate(all="ignore"):
-        explained, total = (energy.sum(axis=-1) for energy in pilot_energies(design, slots))
-        return np.nan_to_num(explained / total, posinf=0)
-
-
 def _power_of_two(peak: float) -> float:
     peak = min(peak, sys.float_info.max)
     return 2.0 ** min(math.ceil(math.log2(peak)), 1023) if peak else 1.0
@@ -70,13 +47,15 @@ class Scale(NamedTuple):
         """An outlier does least harm as a zero, or among the pilots as what the others predict."""
         if not self.has_outliers:
             return slots
-        is_outlier, count = magnitudes(slots) >= self.full_scale, design.receiver.pilots
-        slots, pilots = np.where(is_outlier, 0, slots), design.slot.pilots[:, :count]
-        projection = pilots.T / max(count, 1) @ pilots
+        shape, slots = slots.shape, slots.reshape(len(slots), design.receiver.antennas, -1)
+        is_outlier, places = magnitudes(slots) >= self.full_scale, pilot_places(design)
+        slots = np.where(is_outlier, 0, slots)
+        heard = pilots_in(design, slots)
         for _ in range(_MENDING_ROUNDS):
-            heard = slots[..., :count]
-            np.copyto(heard, heard @ projection, where=is_outlier[..., :count])
-        return slots
+            predicted = PilotFit.of(design, heard).explained(heard)
+            np.copyto(heard, predicted, where=pilots_in(design, is_outlier))
+        slots[..., places] = heard.T
+        return slots.reshape(shape)
 
 
 def scale_for(design: Design, blocks: Iterable[NDArray]) -> Scale:
@@ -106,7 +85,7 @@ def scale_for(design: Design, blocks: Iterable[NDArray]) -> Scale:
 
 
 class DcMeter:
-    """No user's pilots have a mean, so theirs is the offset. Medians keep spikes out of it."""
+    """The offset that the slots' pilots show. Medians keep spikes out of it."""
 
     def __init__(self, design: Design, blocks: Iterable[NDArray] = ()) -> None:
         self._design, self._slots = design, 0
@@ -115,16 +94,12 @@ class DcMeter:
             self.add(block)
 
     def add(self, block: NDArray) -> None:
-        receiver = self._design.receiver
-        pilots = block[..., : receiver.pilots].astype(np.complex128)
-        if not len(pilots := pilots[pilots.any(axis=(1, 2))]):
+        if not len(block := block[block[..., pilot_places(self._design)].any(axis=(1, 2))]):
             return
         with np.errstate(all="ignore"):
-            means, (explained, total) = pilots.mean(axis=2), pilot_energies(self._design, pilots)
-            noise = (total - explained) / (receiver.pilots - receiver.users - 1)
-            figures = [means.real, means.imag, noise, total / receiver.pilots]
-            self._sums += len(pilots) * np.median(figures, axis=1)
-        self._slots += len(pilots)
+            offset, _, noise, power = dc_offsets(self._design, block.astype(np.complex128))
+            self._sums += len(block) * np.median([offset.real, offset.imag, noise, power], axis=1)
+        self._slots += len(block)
 
     @property
     def offset(self) -> NDArray[np.complex128]:
@@ -137,6 +112,6 @@ class DcMeter:
         with np.errstate(all="ignore"):
             energy = abs(self.offset) ** 2
             # The second bound is what chance allows, with room for the noise's own estimate.
-            spread = 60 / max(self._slots * self._design.receiver.pilots, 1)
+            spread = 60 / max(self._slots * len(pilot_places(self._design)), 1)
             is_plain = energy > np.maximum(noise * max(1 / 20, spread), power * 1e-6)
             return float(np.sqrt(energy / power).max(where=is_plain, initial=0))

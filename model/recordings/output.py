@@ -5,7 +5,7 @@ import re
 import tarfile
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError, ToolError
-from nomajd.model.frames import SignalFrames
-from nomajd.model.recordings.samples import CHUNK_SAMPLES, part_type, zero_of
+from nomajd.model.recordings.bursts import Bursts, laid_out
+from nomajd.model.recordings.samples import part_type, zero_of
 from nomajd.model.recordings.sigmf_reading import ARCHIVE, ARCHIVES, DATA, META
 from nomajd.model.recordings.slots import Slots
 from nomajd.model.recordings.wav import wav_part, write_wav
@@ -65,38 +65,12 @@ def output_slots(
     return None if suffix in suffixes else Slots.of(design, *placing)
 
 
-def _parts(frames: SignalFrames, channels: int, part: np.dtype) -> NDArray:
-    """slots × length × channels × 2, in steps of the type if it has whole numbers."""
-    r = frames.r.reshape(len(frames), channels, -1).transpose(0, 2, 1)
-    parts = np.stack([r.real, r.imag], axis=-1)
-    if part.kind == "f":
-        return parts
-    top = 2.0 ** (8 * part.itemsize - 1)
-    return parts * (top / np.reshape(np.asarray(frames.full_scale), (-1, 1, 1, 1)))
-
-
-def _blocks(
-    chunks: Iterable[SignalFrames], channels: int, part: np.dtype, zero: float, slots: Slots
-) -> Iterator[bytes]:
-    def stored(parts: NDArray) -> bytes:
-        if part.kind != "f":  # as from an ADC, which clips
-            ends = np.iinfo(part)
-            parts = np.clip(
-                np.rint(parts + zero), ends.min, np.floor(np.nextafter(ends.max + 1.0, 0))
-            )
-        return parts.astype(part).tobytes()
-
-    def silence(samples: int) -> Iterator[bytes]:
-        for start in range(0, samples, CHUNK_SAMPLES):
-            yield stored(np.zeros((min(CHUNK_SAMPLES, samples - start), channels, 2)))
-
-    gap = slots.period - slots.length
-    yield from silence(slots.offset)
-    for frames in chunks:
-        parts = _parts(frames, channels, part)
-        for slot in parts if gap else [parts]:
-            yield stored(slot)
-            yield from silence(gap)
+def _stored(samples: NDArray, full_scale: float, part: np.dtype, zero: float) -> bytes:
+    parts = np.stack([samples.real, samples.imag], axis=-1)
+    if part.kind != "f":  # as from an ADC, which clips
+        ends, steps = np.iinfo(part), parts * (2.0 ** (8 * part.itemsize - 1) / full_scale)
+        parts = np.clip(np.rint(steps + zero), ends.min, np.floor(np.nextafter(ends.max + 1.0, 0)))
+    return parts.astype(part).tobytes()
 
 
 def _write_pair(
@@ -144,12 +118,13 @@ def _sigmf_type(part: np.dtype) -> str:
 
 
 def write_recording(
-    path: Path, chunks: Iterable[SignalFrames], channels: int, dtype: DTypeLike | None, slots: Slots
+    path: Path, chunks: Iterable[Bursts], channels: int, dtype: DTypeLike | None, slots: Slots
 ) -> None:
-    """Whole or not at all, with silence between the slots. float32 unless told, or int16 in WAV."""
+    """Whole or not at all. The samples are float32 unless told, or int16 in WAV."""
     container, asked = _container(path), None if dtype is None else part_type(dtype)
     part = wav_part(asked) if container == ".wav" else asked or np.dtype("<f4")
-    blocks = _blocks(chunks, channels, part, zero_of(part, is_raw=container is None), slots)
+    zero = zero_of(part, is_raw=container is None)
+    blocks = (_stored(*piece, part, zero) for piece in laid_out(chunks, slots))
     if container == ".wav":
         return write_wav(path, blocks, part, channels)
     if container is None:

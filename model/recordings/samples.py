@@ -165,10 +165,12 @@ def open_raw(path: Path, dtype: DTypeLike, channels: int) -> SampleStream:
 def open_pipe(
     pipe: io.BufferedReader, dtype: DTypeLike | None, channels: int, name: str = "standard input"
 ) -> SampleStream:
-    """Raw samples as they arrive, such as those of `sys.stdin.buffer`. This waits for the first."""
+    """Raw samples as they arrive, such as those of `sys.stdin.buffer`."""
     if dtype is None:
         raise InputError(f"{name} does not say its type; give --dtype, such as cu8 for rtl_sdr")
-    part = part_type(dtype)
-    check_has_no_header(name, pipe.peek(1))
-    runs = [Run(0, ANY_SIZE)]
-    return SampleStream(name, lambda: nullcontext(pipe), part, channels, runs, is_raw=True)
+
+    def checked() -> AbstractContextManager[IO[bytes]]:
+        check_has_no_header(name, pipe.peek(1))
+        return nullcontext(pipe)
+
+    return SampleStream(name, checked, part_type(dtype), channels, [Run(0, ANY_SIZE)], is_raw=True)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar, cast
 
@@ -63,6 +63,18 @@ def open_engine(
     return BoardEngine(design, port)
 
 
+@contextmanager
+def engine_in_use(
+    design: Design, name: str, port: str | None, back_to_back: bool = False
+) -> Iterator[Engine]:
+    engine = open_engine(design, name, port, back_to_back)
+    try:
+        yield engine
+    finally:
+        if close := getattr(engine, "close", None):
+            close()
+
+
 def joined(chunks: Iterable[Chunk], count: int) -> Chunk:
     """Chunks that add up to `count` frames, as one. Only one of them is held at a time."""
     arrays: dict[str, NDArray] = {}
@@ -121,12 +133,9 @@ def decode_chunks(
     """`decode` for checked frames, a chunk at a time, each with its results."""
     done = clipped = sure = accepted = 0
     doubts = None
-    if design.receiver.pilots and not isinstance(frames, LlrFrames):
+    if design.source.estimates and not isinstance(frames, LlrFrames):
         doubts = Doubts(design, frames)
-    with ExitStack() as cleanup:
-        decoder = open_engine(design, engine, port, back_to_back)
-        if close := getattr(decoder, "close", None):
-            cleanup.callback(close)
+    with engine_in_use(design, engine, port, back_to_back) as decoder:
         # The core runs empty between chunks, which only long ones make up for.
         sizes = _sizes(_MAX_CHUNK if back_to_back else _FIRST_CHUNK)
         for chunk, slots, results in _chunks(decoder, frames, sizes):

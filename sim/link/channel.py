@@ -1,8 +1,10 @@
 """Random frames through the paper's channel, Eq. (1): r = h·X + w, and what real links add."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, cast
+from functools import partial
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,9 @@ from nomajd.model.design import Design
 from nomajd.model.design.air import antenna_shape, gains_shape, modulate
 from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import LlrFrames, SignalFrames
+from nomajd.model.radio.pulses import filtered_pulse, has_pulses, reach, shaped
+from nomajd.model.recordings.bursts import Bursts
+from nomajd.model.recordings.samples import CHUNK_SAMPLES
 
 MAX_DB = 200.0
 _PULSE_REACH = 8  # symbols to either side that a mistimed pulse disturbs
@@ -165,21 +170,27 @@ def _draw_complex(shape: tuple[int, ...], variance: float, rng: np.random.Genera
 def _mistimed(sent: NDArray, delays: NDArray, rolloff: float) -> NDArray:
     """What the matched filter gives of symbols whose pulses come `delays` symbols late."""
     times = np.arange(-_PULSE_REACH, _PULSE_REACH + 1) - delays
-    # The raised cosine, in a form that has no pole.
-    taps = np.sinc(times) * (np.sinc(rolloff * times + 0.5) + np.sinc(rolloff * times - 0.5))
     padded = np.pad(sent, [(0, 0), (0, 0), (_PULSE_REACH, _PULSE_REACH)])
     windows = np.lib.stride_tricks.sliding_window_view(padded, times.shape[-1], axis=-1)
-    return np.einsum("fuit,fut->fui", windows[..., ::-1], taps * math.pi / 4)
+    return np.einsum("fuit,fut->fui", windows[..., ::-1], filtered_pulse(times, rolloff))
 
 
-def draw_frames(
+class _Draws(NamedTuple):
+    """All that is random in some frames."""
+
+    bits: NDArray
+    active: NDArray | None
+    sent: NDArray  # frames × users × symbols
+    h: NDArray  # frames × antennas × users × 1, or × symbols
+    radians: NDArray  # by which each user's gains have turned at each symbol
+    delays: NDArray | None  # frames × users × 1
+    noise: NDArray  # frames × antennas × symbols
+    noise_var: float
+
+
+def _draw(
     design: Design, channel: Channel, snr_db: float, count: int, rng: np.random.Generator
-) -> SignalFrames:
-    """Frames for the receiver, in the shapes of `SignalFrames`.
-
-    `h` is the gain at the first symbol, or at each if the design is told them all. A silent user
-    has one too, and its `bits` are 0. One state of `rng` gives the same draws at every SNR.
-    """
+) -> _Draws:
     users, antennas, length = design.receiver.users, design.receiver.antennas, design.frame_length
     noise_var = noise_variance(snr_db) * (2 if channel.real_noise else 1)
     bits = _draw_bits((count, users, design.payload_bits), rng)
@@ -189,9 +200,9 @@ def draw_frames(
     h *= np.sqrt(channel.shares(users))[:, None]
     if design.is_told_each_symbol:
         h = h[..., np.arange(length) // (channel.coherence or length)]
-    r = _draw_complex((count, antennas, length), noise_var, rng)
+    noise = _draw_complex((count, antennas, length), noise_var, rng)
     sent: NDArray = modulate(design, bits)
-    active = full_scale = None
+    active = delays = None
     if channel.activity < 1:
         active = rng.random((count, users)) < channel.activity
         sent, bits = sent * active[..., None], bits * active[..., None]
@@ -205,6 +216,25 @@ def draw_frames(
         radians = radians + math.tau * offsets * np.arange(length)
     if channel.timing_offset:
         delays = channel.timing_offset * rng.uniform(-1, 1, each_user)
+    return _Draws(bits, active, sent, h, radians, delays, noise, noise_var)
+
+
+def _full_scale(channel: Channel, noise_var: float) -> float:
+    return math.sqrt(1 + noise_var) * 10 ** (-channel.level_db / 20)
+
+
+def draw_frames(
+    design: Design, channel: Channel, snr_db: float, count: int, rng: np.random.Generator
+) -> SignalFrames:
+    """Frames for the receiver, in the shapes of `SignalFrames`.
+
+    `h` is the gain at the first symbol, or at each if the design is told them all. A silent user
+    has one too, and its `bits` are 0. One state of `rng` gives the same draws at every SNR.
+    """
+    drawn = _draw(design, channel, snr_db, count, rng)
+    bits, active, sent, h, radians, delays, r, noise_var = drawn
+    users, length, full_scale = design.receiver.users, design.frame_length, None
+    if delays is not None:
         sent = _mistimed(sent, delays, design.waveform.rolloff)
     if radians.any() and design.is_told_each_symbol:
         h = h * np.exp(1j * radians)[:, None]
@@ -214,9 +244,33 @@ def draw_frames(
         r += h[:, :, user] * sent[:, None, user]
 
     if design.source.estimates:
-        full_scale = np.full(count, math.sqrt(1 + noise_var) * 10 ** (-channel.level_db / 20))
+        full_scale = np.full(count, _full_scale(channel, noise_var))
     r, h = r.reshape(count, *antenna_shape(design, length)), h.reshape(count, *gains_shape(design))
     return SignalFrames(r, h, np.full(count, noise_var), bits, active, full_scale)
+
+
+def draw_bursts(
+    design: Design, channel: Channel, snr_db: float, count: int, rng: np.random.Generator
+) -> Iterator[Bursts]:
+    """The slots of `draw_frames`, for a recording of a design with pilots.
+
+    Pulses have their own delays and carriers, in white noise that goes on between the slots.
+    """
+    if not has_pulses(design):
+        frames = draw_frames(design, channel, snr_db, count, rng).arrays()
+        yield Bursts(frames["r"].reshape(count, -1, design.frame_length), frames["full_scale"][0])
+        return
+    drawn, rate = _draw(design, channel, snr_db, count, rng), design.waveform.samples_per_symbol
+    # The matched filter keeps one part in `rate` of white noise. A generator of its own leaves
+    # later draws as they are for frames.
+    variance = drawn.noise_var * rate
+    noise = partial(_draw_complex, variance=variance, rng=rng.spawn(1)[0])
+    slopes = np.broadcast_to(drawn.radians, drawn.sent.shape)[..., 1:2] / rate
+    step = max(CHUNK_SAMPLES // (design.frame_length * rate), 1)
+    for part in (slice(start, start + step) for start in range(0, count, step)):
+        sent = shaped(design, drawn.sent[part], 0 if drawn.delays is None else drawn.delays[part])
+        sent *= np.exp(1j * slopes[part] * (np.arange(sent.shape[2]) - reach(design) * rate))
+        yield Bursts(drawn.h[part, :, :, 0] @ sent, _full_scale(channel, variance), noise)
 
 
 def draw_llrs(code: Code, ebn0_db: float, count: int, rng: np.random.Generator) -> LlrFrames:

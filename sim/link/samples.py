@@ -10,8 +10,16 @@ from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import Frames, LlrFrames
 from nomajd.model.frames.checks import MAX_SAMPLES
 from nomajd.model.frames.reading import most_frames
+from nomajd.model.recordings.bursts import Bursts
 from nomajd.sim.engines.dispatch import joined
-from nomajd.sim.link.channel import Channel, as_channel, draw_frames, draw_llrs, snr_over_ebn0_db
+from nomajd.sim.link.channel import (
+    Channel,
+    as_channel,
+    draw_bursts,
+    draw_frames,
+    draw_llrs,
+    snr_over_ebn0_db,
+)
 from nomajd.sim.link.levels import Levels, as_levels
 
 # Drawing in chunks keeps the temporary arrays small. The frames of a seed depend on this size.
@@ -34,16 +42,15 @@ def _with_crc(design: Design, frames: LlrFrames) -> LlrFrames:
     return LlrFrames(np.where(design.code.encode(bits ^ drawn), -frames.llr, frames.llr), bits)
 
 
-def sample_chunks(
+def _plan(
     design: Design,
     count: int,
     snr_db: Levels | None,
     ebn0_db: Levels | None,
     llr: bool,
     channel: Channel | str | None,
-    seed: int,
-) -> Iterator[Frames]:
-    """The frames of `sample_frames`, a chunk at a time."""
+) -> tuple[Channel, Iterator[tuple[float, int]]]:
+    """The checked channel, and the SNR and the size of each chunk."""
     code, link = design.code, as_channel(channel)
     offset = snr_over_ebn0_db(code, 1 if llr else design.receiver.streams)
     if snr_db is None and ebn0_db is not None:
@@ -56,12 +63,23 @@ def sample_chunks(
         raise InputError(f"{count:,} frames cannot be shared among {len(levels)} SNRs")
     if llr and channel is not None and link != Channel("awgn"):
         raise InputError("LLRs are drawn for one user on the awgn channel, with no other setting")
-    rng, chunks = np.random.default_rng(whole_number(seed, "the seed")), _chunks(levels, count)
-    if llr:
-        drawn = (draw_llrs(code, level - offset, size, rng) for level, size in chunks)
-        return (_with_crc(design, frames) for frames in drawn)
-    link.check(design)
-    return (draw_frames(design, link, level, size, rng) for level, size in chunks)
+    if not llr:
+        link.check(design)
+    return link, _chunks(levels, count)
+
+
+def sample_bursts(
+    design: Design,
+    count: int,
+    snr_db: Levels | None,
+    ebn0_db: Levels | None,
+    channel: Channel,
+    seed: int,
+) -> Iterator[Bursts]:
+    """The frames of `sample_frames` as they are on the air, some at a time."""
+    link, chunks = _plan(design, count, snr_db, ebn0_db, False, channel)
+    rng = np.random.default_rng(seed)
+    return (each for level, size in chunks for each in draw_bursts(design, link, level, size, rng))
 
 
 def sample_frames(
@@ -88,4 +106,10 @@ def sample_frames(
     if not 1 <= count <= most:
         raise InputError(f"draw 1 to {most:,} frames at once, not {count:,}")
     count = whole_number(count, "the number of frames")
-    return joined(sample_chunks(design, count, snr_db, ebn0_db, llr, channel, seed), count)
+    link, chunks = _plan(design, count, snr_db, ebn0_db, llr, channel)
+    rng = np.random.default_rng(whole_number(seed, "the seed"))
+    if llr:
+        offset = snr_over_ebn0_db(design.code)
+        drawn = (draw_llrs(design.code, level - offset, size, rng) for level, size in chunks)
+        return joined((_with_crc(design, frames) for frames in drawn), count)
+    return joined((draw_frames(design, link, level, size, rng) for level, size in chunks), count)

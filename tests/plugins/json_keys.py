@@ -68,7 +68,8 @@ class _Watcher:
         def checked(*arguments, **options):
             outcome, words = run(*arguments, **options), list(map(str, arguments))
             if "--json" in words and outcome.stdout.startswith("{"):
-                seen = check(command_of(words), json.loads(outcome.stdout))
+                objects = outcome.stdout.splitlines() if words[0] == "receive" else [outcome.stdout]
+                seen = check(command_of(words), list(map(json.loads, objects)))
                 # A report carries these from xdist's workers, too.
                 item.user_properties.append((_PROPERTY, seen))
             return outcome

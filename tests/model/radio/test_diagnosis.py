@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from other_radio import on_the_air
 from scipy import signal
 
 import nomajd
@@ -27,9 +28,9 @@ def turned(samples, cycles):
     return samples * np.exp(2j * np.pi * cycles * np.arange(len(samples)))[:, None]
 
 
-def told(cli, samples, flags=""):
+def told(cli, samples, flags="", design="radio64-30"):
     samples.astype(np.complex64).tofile("air.bin")
-    done = cli("decode", "radio64-30", "air.bin", "--dtype", "fc32", *flags.split(), "-o", "o.npz")
+    done = cli("decode", design, "air.bin", "--dtype", "fc32", *flags.split(), "-o", "o.npz")
     assert done.status == 0
     return done.stderr
 
@@ -105,3 +106,41 @@ def test_dc_is_told_and_its_removal_ends_the_false_packets(cli, suffix):
 def test_messages_of_zeros_are_no_dc(cli):
     symbols = nomajd.transmit(DESIGN, np.zeros((50, 30)), user=0).reshape(-1, 1)
     assert "warning" not in told(cli, symbols * [1, 1j] + air(50, activity=0))
+
+
+@pytest.mark.parametrize("common", [0.003, 0])
+def test_a_carrier_is_told_though_most_slots_give_some_packet(cli, common):
+    samples = air(300, 20, power_ratio=1, carrier_offset=0 if common else 0.006)
+    cause = "carrier is off by about +0.002" if common else "each by its own amount"
+    assert cause in told(cli, turned(samples, common))
+    assert read_results("o.npz").accepted.any(axis=1).mean() > 0.4
+
+
+PULSED = nomajd.load_design("air64-30")
+
+
+def pulsed(keys=(), **channel):
+    design = nomajd.load_design(PULSED, keys)
+    return on_the_air(design, **{"slots": 90, "start": 16, "end": 16, **channel}).samples
+
+
+@pytest.mark.parametrize(
+    ("samples", "flags", "cause"),
+    [
+        (lambda: pulsed(start=0), "", "(--offset 0)"),
+        (lambda: pulsed(start=18), "", "(--offset 18)"),
+        (lambda: pulsed("waveform.guard=10"), "", "(--period 368)"),
+        (lambda: pulsed("waveform.samples_per_symbol=5"), "", "5 samples a symbol"),
+        (lambda: turned(pulsed(), 0.02), "", "about +0.07"),
+        (lambda: pulsed("receiver.antennas=2"), "", "receiver.antennas=2"),
+        (lambda: pulsed(ppm=20, slots=600), "", "the slots have moved"),
+        (lambda: pulsed(dc=0.3), "", "DC offset (0.3"),
+        (lambda: pulsed(dc=3), "--remove-dc", None),
+        (lambda: pulsed(snr_db=0), "", None),
+        (lambda: pulsed(snr_db=12), "", None),
+        (lambda: pulsed(activity=0), "", None),
+    ],
+)
+def test_pulses_and_pilot_groups_are_examined_too(cli, samples, flags, cause):
+    said = told(cli, samples(), flags, "air64-30")
+    assert cause in said.split("; ")[0] if cause else "warning" not in said

@@ -294,7 +294,8 @@ def test_a_pipe_gives_its_samples_as_they_come():
         with pytest.warns(InputWarning, match="ends inside a sample"):
             assert not list(chunks)
     with pytest.raises(InputError, match="WAV"):
-        open_pipe(io.BufferedReader(io.BytesIO((INPUTS / "iq.wav").read_bytes())), "cu8", 1)
+        pipe = io.BufferedReader(io.BytesIO((INPUTS / "iq.wav").read_bytes()))
+        next(open_pipe(pipe, "cu8", 1).chunks())
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.wav", "a.sigmf.gz"])
