@@ -22,33 +22,24 @@ _CASES = {
 }
 
 
-_STREAMS = {
-    "busy": "3 users, carriers ±0.02",
-    "rough": "and 60 ppm, DC, ±0.15 symbols, 40% silent",
-    "noise": "noise",
-    "dc": "noise and DC",
-    "tone": "noise and a tone",
-    "walsh": "a design with Walsh pilots",
-    "interleavers": "a design with other interleavers",
-}
-
-
 @benchmark.command()
 def receive(
-    slots: Annotated[int, typer.Option(min=1, max=10**6, help="In each stream.")] = 100_000,
+    slots: Annotated[
+        int, typer.Option(min=1, max=10**5, help="In a stream; ten times as many if none is ours.")
+    ] = 10_000,
     as_json: JsonOption = False,
 ) -> None:
     """Speed, lost packets and false ones of `receive` on air64-30 at 20 dB."""
-    from nomajd.sim.benchmarks.reception import benchmark_reception
+    from nomajd.sim.benchmarks.reception import STREAMS, benchmark_reception
 
     cases: list[dict] = []
-    with step(lambda: f"receiving stream {len(cases) + 1} of {len(_STREAMS)}"):
+    with step(lambda: f"receiving stream {len(cases) + 1} of {len(STREAMS)}"):
         for case in benchmark_reception(slots):
             cases.append(asdict(case))
             lost = f", {case.packets_lost / max(case.packets_sent, 1):.4f} lost"
             if not as_json:
                 print(
-                    f"{_STREAMS[case.case]:<44}{case.samples_per_second / 1e6:5.1f} million "
+                    f"{case.case:<48}{case.samples_per_second / 1e6:5.1f} million "
                     f"samples a second, {case.false_packets} false{lost * bool(case.packets_sent)}",
                     flush=True,
                 )

@@ -23,7 +23,7 @@ from nomajd.model.radio.search import Find, decode_slots, search
 
 # In nats. Finds of less evidence than the second must add up to it on one grid.
 _CHANCE = 6
-_CONVINCING = 20
+_CONVINCING = 23
 _DOUBTFUL_FINDS = 8
 _HINDSIGHT = 1400  # symbols before a find, in which its grid may hold slots that the search missed
 _FIRST_CELLS = 8  # that are searched together; the rest is wasted once one has a slot

@@ -18,6 +18,7 @@ _TIMING_MEMORY = 350
 _CLOCK_PRIOR = 700  # the nominal rate counts as much as a measurement over this time
 _CLOCK_MEMORY = 200_000
 
+_SPIKE = 2000  # recent slots that outweigh a slot this much held a spike, and say nothing of it
 _DC_SLOTS = 16
 _DC_JUMP = 12  # variances, beyond which a slot's own estimate cannot be chance
 
@@ -79,7 +80,11 @@ class Grid:
     def take(self, expected: NDArray) -> tuple[NDArray, NDArray]:
         """The true starts of the next slots, and their symbols without DC."""
         baseband = self._baseband
-        starts = expected + baseband.lateness(self._beats(baseband.beats(expected)))
+        beats = baseband.beats(expected)
+        recent = self._beats(beats)
+        starts = expected + baseband.lateness(
+            np.where(abs(recent) > _SPIKE * abs(beats), beats, recent)
+        )
         slots = baseband.symbols(starts)
         tone = baseband.tone(starts, np.arange(0, baseband.span, baseband.rate))
         own, variance, *_ = dc_offsets(self._design, slots, tone)

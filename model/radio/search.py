@@ -39,28 +39,34 @@ def decode_slots(engine: Engine, slots: NDArray) -> Results:
     return engine.decode(SignalFrames(r, full_scale=np.maximum(rms, _QUIETEST) * _HEADROOM))
 
 
-def _spread(values: NDArray, floor: float) -> float:
-    parts = np.concatenate([values.real, values.imag])
-    return np.linalg.slogdet(parts @ parts.T + floor * np.eye(len(parts)))[1]
+def _saved(heard: NDArray, sent: NDArray, carriers: NDArray) -> float:
+    """The nats by which `sent` shortens a description of `heard`.
+
+    Both are taken as Gaussian of any covariance, so that somebody else's BPSK is no surprise.
+    """
+    rest = heard - np.linalg.lstsq(sent.T, heard.T)[0].T @ sent
+    floor = 1e-3 * float(energy(heard)) / len(heard) + np.finfo(float).tiny
+
+    def spread(values: NDArray) -> float:
+        parts = np.concatenate([values.real, values.imag])
+        return np.linalg.slogdet(parts @ parts.T + floor * np.eye(len(parts)))[1]
+
+    gains = (spread(heard * each.conj()) - spread(rest * each.conj()) for each in carriers)
+    return heard.shape[1] / 2 * min(gains)
 
 
 def evidence(design: Design, slot: NDArray, results: Results) -> float:
-    """For antennas × symbols and their results: the nats that the packets save, less their own.
-
-    Only code symbols count, since pilots may fit where the code is another. What stands against
-    the packets is Gaussian of any covariance, so that somebody else's BPSK is no surprise.
-    """
-    arrays, places = results.arrays(), design.slot.data
+    """For antennas × symbols and their results: the nats that the packets save, less their own."""
+    arrays, data, slot = results.arrays(), design.slot.data, slot.astype(np.complex128)
     users = np.flatnonzero(arrays["accepted"][0])
     offsets = arrays.get("carrier_offset", np.zeros((1, design.receiver.users)))[0, users]
-    carriers = np.exp(2j * np.pi * np.outer(offsets, places))
-    sent, heard = modulate(design, results.bits[0])[users][:, places] * carriers, slot[:, places]
-    rest = heard - np.linalg.lstsq(sent.T, heard.T)[0].T @ sent
-    floor = 1e-3 * float(energy(heard)) / len(heard)
-    saved = min(
-        _spread(heard * c.conj(), floor) - _spread(rest * c.conj(), floor) for c in carriers
-    )
-    return len(places) / 2 * saved - len(users) * design.payload_bits * math.log(2)
+    carriers = np.exp(2j * np.pi * np.outer(offsets, np.arange(design.frame_length)))
+    sent = modulate(design, results.bits[0])[users] * carriers
+    # The pilots may fit where the code is another, and DC may fit the code symbols alone.
+    by_code = _saved(slot[:, data], sent[:, data], carriers[:, data])
+    centred = [each - each.mean(axis=1, keepdims=True) for each in (slot, sent)]
+    saved = min(by_code, _saved(centred[0], centred[1], carriers))
+    return saved - len(users) * design.payload_bits * math.log(2)
 
 
 def _tries(design: Design) -> int:

@@ -140,8 +140,8 @@ class Reception:
                 if chunk.place != end:
                     finder, first = Finder(design, decoder, self._shift), chunk.place
                 end = chunk.place + len(chunk.samples)
-                yield from self._new(finder.add(_single(chunk)), first)
-                self.watch.add_samples(chunk.samples)
+                self.watch.add_samples(samples := _single(chunk))
+                yield from self._new(finder.add(samples), first)
             yield from self._new(finder.rest(), first)
 
 

@@ -265,11 +265,12 @@ def draw_bursts(
     # later draws as they are for frames.
     variance = drawn.noise_var * rate
     noise = partial(_draw_complex, variance=variance, rng=rng.spawn(1)[0])
-    slopes = np.broadcast_to(drawn.radians, drawn.sent.shape)[..., 1:2] / rate
+    turns = np.exp(1j * np.broadcast_to(drawn.radians, drawn.sent.shape)[..., 1:2] / rate)
     step = max(CHUNK_SAMPLES // (design.frame_length * rate), 1)
     for part in (slice(start, start + step) for start in range(0, count, step)):
         sent = shaped(design, drawn.sent[part], 0 if drawn.delays is None else drawn.delays[part])
-        sent *= np.exp(1j * slopes[part] * (np.arange(sent.shape[2]) - reach(design) * rate))
+        carriers = np.broadcast_to(turns[part], sent.shape).cumprod(axis=2)
+        sent *= carriers * turns[part] ** -(reach(design) * rate + 1)
         yield Bursts(drawn.h[part, :, :, 0] @ sent, _full_scale(channel, variance), noise)
 
 

@@ -162,10 +162,10 @@ def test_a_timing_offset_delays_the_pulses(cli):
 
 
 def test_the_benchmark_counts_what_was_sent(cli):
-    busy, rough, *others = cli("benchmark", "receive", "--slots", 150, "--json").json()["cases"]
-    assert busy["packets_sent"] == 450 and 200 < rough["packets_sent"] < 330
-    assert 0 < busy["packets_lost"] < 25 and rough["packets_lost"] < 20
-    assert [case["false_packets"] for case in (busy, rough, *others)] == [0] * 7
+    cases = cli("benchmark", "receive", "--slots", 60, "--json").json()["cases"]
+    sent, lost = ([case[key] for case in cases] for key in ("packets_sent", "packets_lost"))
+    assert sent[:7] == [180] * 7 and 80 < sent[7] < 140 and not any(sent[8:])
+    assert 0 < lost[0] < 12 < lost[2] and not any(case["false_packets"] for case in cases)
 
 
 @pytest.mark.slow

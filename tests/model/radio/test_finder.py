@@ -1,6 +1,7 @@
 """`nomajd.receive` against a transmitter that shares no code with ours."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -77,6 +78,12 @@ def test_lost_samples_cost_only_their_slots(missing):
     assert whole <= got <= air.packets.keys() and len(got) == len(packets)
 
 
+def test_a_spike_costs_only_its_slot():
+    air = on_the_air(AIR, 30, 40, fading=False)
+    air.samples[100 + 10 * PERIOD + 150] = 1e5
+    assert score(air, heard(AIR, air.samples)) == (3 / 90, 0)
+
+
 def test_silences_and_steps_of_level_and_dc():
     parts = [on_the_air(AIR, 15, 40, seed=seed, start=end, end=end) for seed, end in enumerate(
         (50.2, 40_000.7, 9, 333.5)
@@ -141,6 +148,12 @@ def test_noise_and_dc_give_no_packet_and_no_alarm():
 def test_another_signal_gives_no_packet_and_is_described(keys, said):
     with pytest.warns(InputWarning, match=said):
         assert not heard(AIR, on_the_air(AIR.override(keys), 300).samples)
+
+
+def test_a_design_without_a_crc_takes_no_strangers_signal_for_zeros():
+    samples = on_the_air(AIR.override({RATE: 1}), 2000, activity=0.5, span=1).samples
+    with warnings.catch_warnings(action="ignore"):
+        assert not heard(WALSH.override({"receiver.antennas": 1}), samples)
 
 
 def test_a_tone_gives_no_packet_and_is_described():
