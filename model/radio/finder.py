@@ -1,8 +1,8 @@
 """Finds and decodes the slots of one unbroken stream, in order and in flat memory.
 
 Time is cut into cells, one for each slot that a grid expects. That slot is decoded, and if it gives
-no packet, its cell is searched. A slot that is found off the grid starts a new one. So a silence
-costs nothing, and lost samples cost only the slot that they were in.
+no packet and is not plainly silent, its cell is searched. A slot that is found off the grid starts
+a new one. So a silence costs nothing, and lost samples cost only the slot that they were in.
 """
 
 import copy
@@ -108,11 +108,15 @@ class Finder:
     def _follow(self, expected: NDArray) -> Iterator[Heard]:
         """Decode the slots that are expected, as far as the first that turns up elsewhere."""
         starts, is_good, results = expected, np.zeros(len(expected), bool), None
+        is_settled = is_good
         if self._grid.is_live:
             starts, slots = self._grid.take(expected)
             results = decode_slots(self._engine, slots)
             is_good[:] = results.arrays()["accepted"].any(axis=1)
-        for find in self._finds(expected, is_good.copy()):
+            is_settled = is_good | self._grid.is_silent(
+                slots, results.arrays()["noise_var"] * is_good
+            )
+        for find in self._finds(expected, is_settled):
             earlier = starts[: find.cell][is_good[: find.cell]]
             if find.start < earlier.max(initial=-math.inf) + self._baseband.span / 2:
                 continue
@@ -129,10 +133,10 @@ class Finder:
         if results:
             yield self._heard(starts, results)
 
-    def _finds(self, expected: NDArray, is_good: NDArray) -> Iterator[Find]:
-        cells = np.flatnonzero(~is_good)
-        # Before a good slot, the grid is hardly in doubt.
-        size = _FIRST_CELLS + int((cells < np.flatnonzero(is_good).max(initial=0)).sum())
+    def _finds(self, expected: NDArray, is_settled: NDArray) -> Iterator[Find]:
+        cells = np.flatnonzero(~is_settled)
+        # Before a settled slot, the grid is hardly in doubt.
+        size = _FIRST_CELLS + int((cells < np.flatnonzero(is_settled).max(initial=0)).sum())
         while len(cells):
             some, cells, size = cells[:size], cells[size:], min(2 * size, _MOST_CELLS)
             firsts = np.rint(expected[some]).astype(np.int64) - self._cell // 2

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nomajd.model.design import Design
 from nomajd.model.radio.baseband import Baseband
-from nomajd.model.radio.pilot_fit import dc_offsets
+from nomajd.model.radio.pilot_fit import dc_offsets, energy
 
 # All in symbols.
 _FIRST_STRETCH = 700
@@ -19,6 +19,8 @@ _CLOCK_PRIOR = 700  # the nominal rate counts as much as a measurement over this
 _CLOCK_MEMORY = 200_000
 
 _SPIKE = 2000  # recent slots that outweigh a slot this much held a spike, and say nothing of it
+_NOISE_SLOTS = 4
+_SILENCE = 2  # times the noise; no packet could be decoded from less
 _DC_SLOTS = 16
 _DC_JUMP = 12  # variances, beyond which a slot's own estimate cannot be chance
 
@@ -54,7 +56,7 @@ class Grid:
         self._anchored, self._baseline = -math.inf, 0.0  # a slot of this stretch; slots measured
         self._last: tuple[int, float] | None = None
         self._beats = _Recent(np.arange(1.0, self._slots(_TIMING_MEMORY) + 1))
-        self._dc = _Recent(np.ones(_DC_SLOTS))
+        self._dc, self._noise = _Recent(np.ones(_DC_SLOTS)), _Recent(np.ones(_NOISE_SLOTS))
 
     def _slots(self, symbols: int) -> int:
         return max(symbols // self._symbols, 1)
@@ -93,6 +95,15 @@ class Grid:
         usual = sums[:, 0] / sums[:, 1]
         dc = np.where(abs(own - usual) ** 2 > _DC_JUMP * variance, own, usual).astype(np.complex64)
         return starts, slots - (dc[..., None] if tone is None else dc[..., None] * tone)
+
+    def is_silent(self, slots: NDArray, noise: NDArray) -> NDArray[np.bool_]:
+        """Which of the slots just taken hold only noise, so that no other slot can overlap them.
+
+        `noise` is what was measured in those that gave a packet, and else 0.
+        """
+        sums = self._noise(np.column_stack([noise, noise > 0]))
+        is_quiet = energy(slots) / slots[0].size * sums[:, 1] < _SILENCE * sums[:, 0]
+        return is_quiet & (4 * self._design.waveform.guard < self._design.frame_length)
 
     def advance(self, starts: NDArray, is_good: NDArray) -> None:
         """Go past the next slots. Those that are good gave a packet at their `starts`."""

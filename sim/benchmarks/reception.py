@@ -13,7 +13,7 @@ from nomajd.model.design import Design
 from nomajd.model.design.file import load_design
 from nomajd.model.errors import InputWarning
 from nomajd.model.recordings.bursts import laid_out
-from nomajd.model.recordings.samples import Chunk
+from nomajd.model.recordings.samples import CHUNK_SAMPLES, Chunk
 from nomajd.model.recordings.slots import Slots
 from nomajd.sim.engines.reception import Reception
 from nomajd.sim.link.channel import MAX_DB, Channel, noise_variance
@@ -91,12 +91,22 @@ def _plus_tone(pieces: Iterable[NDArray], size: float, cycles: float) -> Iterato
         done += len(piece)
 
 
+def _as_from_a_file(pieces: Iterable[NDArray]) -> Iterator[NDArray]:
+    held = np.zeros((0, 1), np.complex64)
+    for piece in pieces:
+        held = np.concatenate([held, piece], dtype=np.complex64)
+        while len(held) > CHUNK_SAMPLES:
+            yield held[:CHUNK_SAMPLES]
+            held = held[CHUNK_SAMPLES:]
+    yield held
+
+
 def _measured(design: Design, case: str, pieces: Iterable[NDArray], sent: set[bytes]) -> Case:
     reception, making, got = Reception(design), 0.0, []
 
     def chunks() -> Iterator[Chunk]:
         nonlocal making
-        place, source = 0, (piece.astype(np.complex64) for piece in pieces)
+        place, source = 0, _as_from_a_file(pieces)
         making = time.process_time() - started  # the engine's start is not counted either
         while True:
             making -= time.process_time()
@@ -104,8 +114,7 @@ def _measured(design: Design, case: str, pieces: Iterable[NDArray], sent: set[by
             making += time.process_time()
             if piece is None:
                 return
-            if len(piece):
-                yield Chunk(place, piece)
+            yield Chunk(place, piece)
             place += len(piece)
 
     started = time.process_time()
