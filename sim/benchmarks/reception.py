@@ -107,21 +107,21 @@ def _measured(design: Design, case: str, pieces: Iterable[NDArray], sent: set[by
     def chunks() -> Iterator[Chunk]:
         nonlocal making
         place, source = 0, _as_from_a_file(pieces)
-        making = time.process_time() - started  # the engine's start is not counted either
+        making = time.thread_time() - started  # the engine's start is not counted either
         while True:
-            making -= time.process_time()
+            making -= time.thread_time()
             piece = next(source, None)
-            making += time.process_time()
+            making += time.thread_time()
             if piece is None:
                 return
             yield Chunk(place, piece)
             place += len(piece)
 
-    started = time.process_time()
+    started = time.thread_time()
     for heard in reception.run(chunks()):
         list(heard.rows())
         got.append(heard.only(heard.accepted))
-    seconds = time.process_time() - started - making
+    seconds = time.thread_time() - started - making
     keys = [key for heard in got for key in _keys(heard.user, heard.bits)]
     false = sum(key not in sent for key in keys)
     lost = len(sent - set(keys))
