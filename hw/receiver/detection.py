@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.detector.core import Detector, detector_latency, matched_delay
 from nomajd.hw.front_end.layouts import coefficients_layout, matched_layout
 from nomajd.hw.lib.arithmetic import select_hot
-from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register
+from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register, wire
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.seats import SeatStore, seat_pointer
 from nomajd.model.design import Design
@@ -191,12 +191,8 @@ class Detection(wiring.Component):
     def _recall_codeword(self, m: Module, u: int, beats: list[View]) -> Value:
         """A beat of the user's latest codeword, two clocks later."""
         shapes, record = self._shapes, self.record.payload
-        store = SeatStore(m, f"codeword{u}", shapes, shapes.n)
+        store = SeatStore(m, f"codeword{u}", shapes, shapes.n, block=True)
         word = shapes.in_channel_order(u, record.codeword)
         store.write(self.record.valid & record.user[u], record.seat, word)
-        low = shapes.position.width // 2
-        part = store.peek(beats[0].ticket.seat).word_select(
-            beats[0].position[low:], shapes.symbols << low
-        )
-        bits = register(m, f"part{u}", part).word_select(beats[1].position[:low], shapes.symbols)
-        return register(m, f"bits{u}", bits)
+        codeword = register(m, f"recalled{u}", store.read(beats[0].ticket.seat))
+        return wire(m, f"bits{u}", codeword.word_select(beats[2].position, shapes.symbols))

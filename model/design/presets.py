@@ -43,10 +43,13 @@ PRESETS: dict[str, dict[str, object]] = {
     "small64-30": {
         **_STREAM,
         "decoder.soft_output": "none",
-        "decoder.stop_probability": 0.99,
+        "decoder.stop_probability": 0.95,  # a user that is not sure is not fed back at all
+        "decoder.max_teps": 256,
+        "receiver.max_iterations": 3,  # each further pass needs a further sure user
+        "formats.llr": "s5/1",
         "hardware.frames": 16,
         "hardware.decoders": 1,
-        "hardware.lanes": 1,
+        "hardware.lanes": 2,
     },
     "radio64-30": {**_STREAM, "receiver.pilots": 16, "receiver.antennas": 2, **_FEW_DSPS},
     "ofdm64-30": {
