@@ -20,7 +20,7 @@ def hardware(
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(help="Draw latency against area, with the page's rows: .png, .svg or .pdf."),
+        typer.Option(help="Draw rate against area, with the page's rows: .png, .svg or .pdf."),
     ] = None,
     native: NativeOption = False,
     as_json: JsonOption = False,
@@ -28,7 +28,7 @@ def hardware(
     """Area, clock, latency and throughput of the presets. All rows take hours."""
     from nomajd.model.storage import check_output
     from nomajd.sim.benchmarks.hardware import measure_row, select_rows
-    from nomajd.sim.benchmarks.plot import latency_plot
+    from nomajd.sim.benchmarks.plot import rate_plot
     from nomajd.sim.benchmarks.tables import Page, as_dict, markdown
     from nomajd.sim.link.plots import PLOT_SUFFIXES, save_figure
 
@@ -48,7 +48,7 @@ def hardware(
     else:
         print(markdown(results))
     if plot:
-        save_figure(latency_plot(kept.rows() if kept else results), plot)
+        save_figure(rate_plot(kept.rows() if kept else results), plot)
 
 
 def cost_model(

@@ -11,8 +11,9 @@ from nomajd.hw.boards.link import BAUD, Identity, check_top
 from nomajd.hw.boards.pll import PLL_LIMITS, Pll
 from nomajd.hw.bundle.render import render
 from nomajd.hw.bundle.vivado import check_vivado_name
+from nomajd.hw.cost.model import CostModel
 from nomajd.hw.interface import verilog
-from nomajd.hw.synth.devices import ECP5, ICE40, XC7
+from nomajd.hw.synth.devices import ECP5, ICE40, XC7, find_device
 from nomajd.hw.tops import ports
 from nomajd.hw.tops.source import cached_verilog
 from nomajd.model.design import Design
@@ -74,13 +75,15 @@ class Project:
             "blackbox =A:whitebox",
             f"write_json {self.netlist}",
         ]
+        # The script is written before any synthesis, so an estimate chooses its placer.
+        area = CostModel.stored(family).estimate(self.design, self.top)
         pins, output = ("--lpf", "--textcfg") if family is ECP5 else ("--pcf", "--asc")
         packer, options = ("ecppack", ["--compress"]) if family is ECP5 else ("icepack", [])
         return {
             "yosys": ["-p", "; ".join(script)],
             str(family.router): [
                 *self.board.router_options,
-                *family.router_options,
+                *find_device(self.board.device).router_options(area, None),
                 *("--json", self.netlist, pins, self.pin_file, output, self.placed),
                 *("--freq", f"{self.pll.mhz:g}"),
             ],

@@ -16,13 +16,14 @@ def _frame_store(design: Design, fabric: Fabric, width: int) -> Terms:
 
 def _soft_output(design: Design, fabric: Fabric) -> Terms:
     f, symbols = design.formats, design.hardware.symbols
-    if design.decoder.soft_output != "calibrated":
+    is_soft = design.decoder.is_soft
+    if not design.decoder.is_calibrated:
         return {"gap bits": symbols * (f.distance.width + f.posterior.width)}
     lengths = 1 << design.max_patterns.bit_length().bit_length()
     return joined(
-        {"soft minimum bits": (symbols + 1) * f.distance.width},
+        {"soft minimum bits": (symbols * is_soft + 1) * f.distance.width},
         fabric.table(lengths * (2 << min(f.penalty.fraction, 6)), f.distance.fraction + 4),
-        _frame_store(design, fabric, 2 * f.llr.width),
+        times(is_soft, _frame_store(design, fabric, 2 * f.llr.width)),
     )
 
 
@@ -33,6 +34,7 @@ def decoder_terms(design: Design, fabric: Fabric, tags: int, chunks: bool) -> di
     lanes, order = min(design.hardware.lanes, k), design.decoder.order
     levels = max(order - 1, 0)
     depth = eliminator_latency(k, design.hardware.elimination_stages, symbols) - 1
+    is_soft, chunk = design.decoder.is_soft, DecoderShapes(design).chunk
     teps, wider = design.max_patterns.bit_length(), symbols - 1
     return {
         "sorter": {
@@ -57,7 +59,7 @@ def decoder_terms(design: Design, fabric: Fabric, tags: int, chunks: bool) -> di
         },
         "walker": {"1": 1, "selected bits": order * k * size, "level bits": order * size},
         "rivals": {
-            "rival bits": n * distance,
+            "rival bits": is_soft * n * distance,
             "n": n,
             "held bits": lanes * (parity + distance),
             "control bits": teps + distance,
@@ -67,9 +69,9 @@ def decoder_terms(design: Design, fabric: Fabric, tags: int, chunks: bool) -> di
             fabric.table(2 << min(f.penalty.fraction, 6), f.distance.fraction + 3),
         ),
         "readout": joined(
-            {"rival bits": n * (distance + 1 + position)},
-            {"picked bits": symbols * n * (distance + 1 + position)},
-            {"chunk bits": chunks * n * max(8, 4 * symbols)},
+            {"rival bits": is_soft * n * (distance + 1 + position)},
+            {"picked bits": is_soft * symbols * n * (distance + 1 + position)},
+            {"chunk bits": (chunks or not is_soft) * n * chunk},
             {"output bits": f.posterior.width + f.logit.width + distance},
             fabric.curve(f.logit, f.confidence),
         ),

@@ -25,7 +25,8 @@ class _Receiver:
         return self._seat_store(self._symbols * bits, self._shapes.beats)
 
     def detection(self) -> Terms:
-        f, users, sources = self._f, self._users, self._decoders * self.served
+        f, users = self._f, self._users
+        sources = self._design.decoder.is_soft * self._decoders * self.served
         design, constants = self._design, coefficients_layout(self._design).size
         word = users * (f.matched.width + 2 * f.llr.width) + (users + sources) * f.posterior.width
         beat = self._shapes.beat.size
@@ -42,12 +43,17 @@ class _Receiver:
             times(users, self._beat_store(f.llr.width)),
             times(users, self._seat_store(self._decoders + f.confidence.width)),
             times(sources, self._beat_store(f.posterior.width)),
+            times(users * self._shapes.recalls_codewords, self._seat_store(self._n, block=True)),
         )
 
     def screen(self) -> Terms:
         f, words, count = self._f, self._users * self._symbols, index_bits(self._n)
         entries = len(self._shapes.constants.shortcut_confidence)
+        flips, parity = self._shapes.flips, self._n - self._design.code.k
         shortcut = joined(
+            {"summed bits": words * flips * (f.llr.width + count)},
+            {"codeword bits": flips * self._n + bool(flips) * (parity << flips)},
+            times(flips, self._fabric.table(1 << count, parity)),
             {"codeword bits": self._users * self._n},
             {"summed bits": words * (f.penalty.width + count)},
             times(words, self._fabric.table(1 << f.llr.width, f.penalty.width, 12 / f.llr.step)),
@@ -73,7 +79,7 @@ class _Receiver:
             {"verdict bits": verdict, "ticket bits": self._ticket},
             {"selected bits": self._decoders * verdict + self._users * n},
             {"check bits": self._shapes.has_shortcut * k * (n - k)},
-            self._seat_store(n, self._users),
+            times(self._design.decoder.is_soft, self._seat_store(n, self._users)),
             self._seat_store(self._ticket + self._shapes.tally.size),
         )
 

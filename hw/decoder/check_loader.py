@@ -21,6 +21,11 @@ def row_piles(shapes: DecoderShapes) -> int:
     return shapes.lanes << (fewest - 1).bit_length()
 
 
+def row_words(shapes: DecoderShapes) -> int:
+    """The depth of each of those RAMs."""
+    return max(2, (2 << shapes.index.width) * shapes.lanes // row_piles(shapes))
+
+
 class CheckLoader(Loader):
     """The rows go into RAMs with a half for each frame. A parity place is its pivot's row of H."""
 
@@ -57,7 +62,7 @@ class CheckLoader(Loader):
         wanted, half = matrix.index[low:], Signal()
         m.d.sync += half.eq(half ^ self.take)
         for pile, share in enumerate(shares):
-            store = Store(m, f"rows{pile}", shapes.parity, 2 << len(wanted))
+            store = Store(m, f"rows{pile}", shapes.parity, row_words(shapes))
             count = Signal(len(wanted), name=f"count{pile}")
             m.d.sync += count.eq(Mux(self.take, 0, count + share.gets))
             store.write(share.gets, Cat(count, half), share.of(rows))

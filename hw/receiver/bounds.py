@@ -1,8 +1,11 @@
 """Upper bounds on the receiver's cycles, when its inputs have no gaps and its outputs no stalls."""
 
+from collections.abc import Iterable
+
 from nomajd.hw.decoder.core import decoder_bounds
 from nomajd.hw.decoder.eliminator import eliminator_latency
 from nomajd.hw.decoder.layouts import DecoderShapes
+from nomajd.hw.decoder.stores import FRAMES_UNDER_WAY
 from nomajd.hw.front_end.core import front_end_timing, head_start
 from nomajd.hw.interface.shell import PORT_CLOCKS
 from nomajd.hw.interface.timing import Bounds
@@ -20,7 +23,6 @@ from nomajd.model.design import Design
 
 _ROUND_TRIP = COLLECTOR_LATENCY + 5  # from a verdict, through the judge, to the next pass
 _REOPENING = FEED_LATENCY + 5  # from a job's last LLR to the next job's first
-_JOBS_IN_A_DECODER = 4
 
 
 def verdict_bound(design: Design) -> int:
@@ -29,15 +31,21 @@ def verdict_bound(design: Design) -> int:
     return decoder_bounds(design).latency - (shapes.beats - shapes.chunks) * design.decoder.is_soft
 
 
+def _most_jobs(shapes: ReceiverShapes) -> list[int]:
+    """For each pass that can decode. If only sure users feed back, each must leave one fewer."""
+    passes = shapes.plan.max_passes - shapes.fewest_quiet_passes
+    if shapes.plan.only_sure:
+        return list(range(shapes.users, 0, -1))[:passes]
+    return [shapes.users] * passes
+
+
 def receiver_bounds(design: Design) -> Bounds:
     """They assume that every pass runs, and that every user needs the longest search in each."""
     shapes, decoder = ReceiverShapes(design), decoder_bounds(design)
     plan, users, beats = shapes.plan, shapes.users, shapes.beats
-    quiet = shapes.fewest_quiet_passes
-    decoding, detection = (
-        plan.max_passes - quiet,
-        detection_latency(design) + flipping_clocks(shapes),
-    )
+    jobs = _most_jobs(shapes)
+    quiet = min(plan.quiet_passes, plan.max_passes - len(jobs))
+    detection = detection_latency(design) + flipping_clocks(shapes)
 
     opening, front_end = shapes.clocks_until(opening_beat(shapes)), front_end_timing(design)
     quiet_pass = max(pass_clocks(shapes), opening + detection + _ROUND_TRIP)
@@ -52,23 +60,23 @@ def receiver_bounds(design: Design) -> Bounds:
     # A frame waits for the seat of one ahead of it, and with pilots for that of the next too.
     waits = 2 + front_end.frames
 
-    def frame(jobs_in_turn: int) -> int:
-        jobs = first_job + (jobs_in_turn - 1) * next_job
-        decoding_pass = detection + screening + dispatch + jobs + _ROUND_TRIP
-        return ends + quiet * quiet_pass + decoding * decoding_pass
+    def frame(jobs_in_turn: Iterable[int]) -> int:
+        decoding_pass = detection + screening + dispatch + first_job + _ROUND_TRIP
+        decoding = sum(decoding_pass + (count - 1) * next_job for count in jobs_in_turn)
+        return ends + quiet * quiet_pass + decoding
 
-    alone = frame(-(-users // shapes.decoders))
+    alone = frame(-(-count // shapes.decoders) for count in jobs)
     if shapes.seats == 1:
         return Bounds(alone, waits * alone, alone, 1)
 
     # In any clock the oldest frame either advances along its own `chain`, where each job may find
     # a decoder full, or waits for a part that is busy with some frame's `work`. A job waits in the
     # queue only while all decoders are busy.
-    chain = frame(_JOBS_IN_A_DECODER)
+    chain = frame([FRAMES_UNDER_WAY] * len(jobs))
     busy = next_job + eliminator_latency(
         DecoderShapes(design).height, design.hardware.elimination_stages, shapes.symbols
     )
-    decoders = -(-decoding * users * (busy + _REOPENING) // shapes.decoders)
-    work = ends + beats + plan.max_passes * (pass_clocks(shapes) + users) + decoders
+    decoders = -(-sum(jobs) * (busy + _REOPENING) // shapes.decoders)
+    work = ends + beats + (quiet + len(jobs)) * (pass_clocks(shapes) + users) + decoders
     full = (2 * shapes.seats + front_end.frames) * work + waits * chain
     return Bounds(alone, full, work + -(-chain // shapes.seats), shapes.seats)

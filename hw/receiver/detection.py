@@ -171,8 +171,8 @@ class Detection(wiring.Component):
                 outputs.append(register(m, f"decoded{d}_{u}", store.read(seat, position)))
         if shapes.has_shortcut or only_sure:
             limit = Const(shapes.design.formats.posterior.limit, shapes.posterior)
-            bits = Cat(llr[-1] for llr in previous)  # what the shortcut took, if it flips none
-            if shapes.flips or only_sure:
+            bits = Cat(llr[-1] for llr in previous)
+            if shapes.recalls_codewords:
                 bits = self._recall_codeword(m, u, beats)
             sources.append(is_heard & (only_sure | ~latest.source.any()))
             outputs.append([Mux(bit, -limit.value, limit) for bit in bits])

@@ -41,6 +41,8 @@ class ReceiverShapes:
         self.relays = int(self.decoders > 2)
         self.constants = decoder_constants(design)
         self.flips = self.constants.shortcut_flips
+        # Otherwise a codeword with no soft output is just the signs of the last LLRs.
+        self.recalls_codewords = self.flips > 0 or self.plan.only_sure
         self.has_shortcut = len(self.constants.shortcut_confidence) > 0
         quiet = 1 if self.plan.adaptive else self.plan.quiet_passes
         self.fewest_quiet_passes = min(quiet, self.plan.max_passes - 1)

@@ -14,7 +14,7 @@ from nomajd.hw.receiver.seats import SeatStore
 from nomajd.model.design.air import channel_generators
 from nomajd.model.outcomes import Saturation, SearchEnd
 
-FEED_LATENCY = 4  # from `start` to the decoder's first LLR
+FEED_LATENCY = 3  # from `start` to the decoder's first LLR
 # An LLR is written a clock after it was detected, and read no sooner than a clock after `start`.
 EARLIEST_START = 1
 
@@ -125,7 +125,7 @@ class PooledDecoder(wiring.Component):
         llr = select_hot(user, [Value.cast(each) for each in words]) if served[1:] else words[0]
         tag = Cat(encode(user)[: self._user_bits], [task.seat] * (shapes.seats > 1))
         m.d.comb += [
-            Value.cast(decoder.llr.payload).eq(register(m, "llr", Value.cast(llr))),
+            Value.cast(decoder.llr.payload).eq(llr),
             decoder.llr.valid.eq(delay(m, "valid", issues, FEED_LATENCY - 1, resets=True)),
             decoder.tag.eq(register(m, "tag", tag, decoder.tag.shape())),
         ]

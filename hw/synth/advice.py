@@ -22,6 +22,10 @@ def _remedies(design: Design, top: Top, resource: str) -> list[str]:
         f"lower hardware.lanes (now {hardware.lanes})": (
             top.searches and hardware.lanes > 1 and logic
         ),
+        'set decoder.soft_output = "none"': top.searches and design.decoder.is_soft and logic,
+        f"lower receiver.shortcut_flips (now {design.receiver.shortcut_flips})": (
+            top.iterates and design.receiver.shortcut_flips > 0 and resource != "dsps"
+        ),
         f"raise hardware.elimination_stages (now {hardware.elimination_stages})": (
             Part.ELIMINATOR in top.parts and hardware.elimination_stages < 8 and logic
         ),

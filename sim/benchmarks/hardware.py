@@ -42,22 +42,23 @@ class Row:
     snr_db: float = RECEIVER_SNR_DB
     power_ratio: float = 4.0
     beside_sic: bool = False
+    is_headline: bool = False  # it is in the picture
 
 
 _XILINX = "xc7a100t"
 _TWO_WIDE: dict[str, object] = {"hardware.symbols": 2, "hardware.elimination_stages": 2}
+_HARD: dict[str, object] = {"decoder.soft_output": "none"}
 _FOUR_WIDE = _TWO_WIDE | {"hardware.symbols": 4}
 
 
-def _headline(preset: str, snr_db: float = 20) -> Row:
-    return Row(
-        preset, "receiver", preset=preset, route=True, seeds=(1, 2), snr_db=snr_db, power_ratio=1
-    )
+def _headline(preset: str, snr_db: float = 20, device: str = "ecp5-85f") -> Row:
+    row = Row(preset, "receiver", preset=preset, device=device, route=True, seeds=(1, 2))
+    return replace(row, snr_db=snr_db, power_ratio=1, is_headline=True)
 
 
-def _streaming(preset: str) -> tuple[Row, Row]:
-    row = _headline(preset)
-    return row, replace(row, name=f"{preset}-ratio4", snr_db=RECEIVER_SNR_DB, power_ratio=4)
+def _with_unequal_users(row: Row) -> tuple[Row, Row]:
+    unequal = replace(row, name=f"{row.name}-ratio4", snr_db=RECEIVER_SNR_DB, power_ratio=4)
+    return row, replace(unequal, is_headline=False)
 
 
 def _beside_the_chip(name: str, keys: dict[str, object], *, route: bool) -> tuple[Row, Row]:
@@ -66,14 +67,26 @@ def _beside_the_chip(name: str, keys: dict[str, object], *, route: bool) -> tupl
     return row, replace(row, name=f"{row.name}-5db", ebn0_db=5)
 
 
-_STREAM = replace(_headline("stream64-30"), seeds=(DEFAULT_SEED,))
+_STREAM = replace(_headline("stream64-30"), seeds=(DEFAULT_SEED,), is_headline=False)
+# These two are the files of the same names in `examples`, which an installation does not have.
+_FASTEST = _HARD | {
+    "decoder.stop_probability": 0.95,
+    "receiver.max_iterations": 3,
+    "hardware.frames": 30,
+    "hardware.decoders": 2,
+    "hardware.lanes": 4,
+}
+_HARD128 = _HARD | _FOUR_WIDE | {"name": "hard128", "hardware.lanes": 2}
 ROWS = (
-    *_streaming("stream64-30"),
+    *_with_unequal_users(_headline("small64-30", device="ecp5-25f")),
+    Row("small64-30-xilinx", "receiver", preset="small64-30", device="xc7z010", timed=False),
+    *_with_unequal_users(_headline("stream64-30")),
     replace(
         _STREAM, name="stream64-30-one-decoder", keys={"hardware.decoders": 1}, device="ecp5-25f"
     ),
     replace(_STREAM, name="stream64-30-symbols2", keys=_TWO_WIDE | {"hardware.decoders": 1}),
-    *_streaming("fast64-30"),
+    *_with_unequal_users(_headline("fast64-30")),
+    replace(_headline("fast64-30"), name="fastest", keys=_FASTEST),
     _headline("radio64-30", snr_db=14),
     Row("stream64-30-decoder", "decoder", preset="stream64-30", route=True),
     Row("stream64-30-decoder-symbols2", "decoder", _TWO_WIDE, "stream64-30", route=True),
@@ -89,6 +102,7 @@ ROWS = (
     Row("ebch128-64-decoder", "decoder", preset="ebch128-64", route=True),
     *_beside_the_chip("symbols2", _TWO_WIDE, route=True),
     *_beside_the_chip("symbols4", _FOUR_WIDE, route=False),
+    Row("hard128", "decoder", _HARD128, "ebch128-64", route=True, placer="static", ebn0_db=5),
     Row("tiny-decoder", "decoder", preset="tiny", route=True),
     *(
         Row(f"xilinx-{top}", top, device=_XILINX, timed=False)
@@ -97,6 +111,10 @@ ROWS = (
     *(
         Row(f"decoder-n{n}", "decoder", {"code.name": f"ebch_{n}_{k}"})
         for n, k in ((16, 7), (32, 16))
+    ),
+    *(
+        Row(f"small64-30-decoder-n{n}", "decoder", {"code.name": f"ebch_{n}_{k}"}, "small64-30")
+        for n, k in ((32, 16), (64, 30), (128, 64), (256, 131))
     ),
     *(Row(f"decoder-lanes{count}", "decoder", {"hardware.lanes": count}) for count in (1, 8)),
     *(

@@ -20,6 +20,7 @@ SAME_LOSS_DB = 0.05
 
 _SAME_SPEED = 1.05
 _SMALLEST_BUDGET = 8
+_USEFUL_FLIPS = 4  # they save a third of the searches; more cost much and save few
 _SEARCHED_KEYS = ("lanes", "decoders", "elimination_stages", "frames", "symbols")
 
 
@@ -46,10 +47,14 @@ class Candidate:
         return self.design.receiver.users * self.design.payload_bits * self.mhz / self.interval
 
     @property
-    def keys(self) -> dict[str, int]:
+    def keys(self) -> dict[str, int | str]:
         resolved = dict(self.design.hardware) | {"decoders": self.design.decoders}
         searched = {key: resolved[key] for key in _SEARCHED_KEYS}
-        return searched | {"max_teps": self.design.max_patterns}
+        return searched | {
+            "max_teps": self.design.max_patterns,
+            "soft_output": self.design.decoder.soft_output,
+            "shortcut_flips": self.design.receiver.shortcut_flips,
+        }
 
     def __str__(self) -> str:
         return ", ".join(f"{key} = {value}" for key, value in self.keys.items())
@@ -103,6 +108,21 @@ def budgets(design: Design) -> list[Design]:
     powers = (_SMALLEST_BUDGET << 2 * step for step in range(12))
     smaller = [power for power in powers if power < design.max_patterns]
     return [design, *(design.override({"decoder.max_teps": teps}) for teps in reversed(smaller))]
+
+
+def leaner(design: Design, limits: Limits) -> list[Design]:
+    """What else to try if nothing fits: no soft output, and for a rate also flips."""
+    receiver, forced = design.receiver, dict.fromkeys(("receiver.feedback", "receiver.skip_sure"))
+    hard = (
+        design.override({"decoder.soft_output": "none", **forced})
+        if design.decoder.is_soft
+        else design
+    )
+    found = [design, hard]
+    if limits.min_mbps and receiver.shortcut and not receiver.shortcut_flips:
+        flips = {"receiver.shortcut_flips": min(_USEFUL_FLIPS, design.code.n)}
+        found += [each.override(flips) for each in found]
+    return list(dict.fromkeys(found))[1:]
 
 
 def _useful_decoders(users: int, frames: int) -> list[int]:

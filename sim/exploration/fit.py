@@ -1,6 +1,6 @@
 """Fits a design's architecture to a device, and confirms the choice on the real Verilog."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -25,6 +25,7 @@ from nomajd.sim.exploration.architectures import (
     budgets,
     choose,
     closest,
+    leaner,
     on_front,
 )
 from nomajd.sim.exploration.cycle_model import CycleModel
@@ -173,6 +174,15 @@ def _is_final(built: Candidate, candidates: Sequence[Candidate], limits: Limits)
     return not limits.excess(built) and built.loss.loss_db <= best.loss.loss_db + SAME_LOSS_DB
 
 
+def _label(variant: Design, given: Design) -> str:
+    words = [f"at most {variant.max_patterns:,} patterns"]
+    if variant.decoder.is_soft != given.decoder.is_soft:
+        words.append("no soft output")
+    if (flips := variant.receiver.shortcut_flips) != given.receiver.shortcut_flips:
+        words.append(f"{flips} flips")
+    return ", ".join(words)
+
+
 def fit(
     design: Design,
     device: str,
@@ -188,7 +198,7 @@ def fit(
     study: Study | None = None,
     activity: Callable[[], AbstractContextManager[Progress]] = lambda: nullcontext(silent),
 ) -> Fit:
-    """Choose the hardware keys and the pattern budget. See `Fit.fits`.
+    """Choose the hardware keys and the pattern budget, and if need be `leaner`. See `Fit.fits`.
 
     `min_mbps` counts all users' message bits, with frames back to back at the operating point.
     Latency and rate are taken at `mhz`. With `route`, a lower routed clock rate takes its place.
@@ -204,18 +214,22 @@ def fit(
     for name in ("yosys", *([str(family.router)] if route else [])):
         Tool(name, native).require()
 
-    estimates, builds = [], list[Build]()
+    builds: list[Build] = []
     with study.meter(design, _RESOLUTION_DB) as meter:
         rng = np.random.default_rng(study.seed)
         frames = draw_frames(design, study.channel, meter.point.target_snr_db, TIMING_FRAMES, rng)
-        for budgeted in budgets(design):
-            label = f"at most {budgeted.max_patterns:,} patterns"
-            loss, cycles = meter.measure(budgeted, label), CycleModel(budgeted, frames)
-            meter.runner.say(f"With {label}: loss {loss}")
-            estimates += [
-                Candidate(each, model.estimate(each), *cycles.estimate(each), clock, loss)
-                for each in architectures(budgeted, limits)
-            ]
+
+        def weigh(variant: Design) -> Iterator[Candidate]:
+            for budgeted in budgets(variant):
+                label = _label(budgeted, design)
+                loss, cycles = meter.measure(budgeted, label), CycleModel(budgeted, frames)
+                meter.runner.say(f"With {label}: loss {loss}")
+                for each in architectures(budgeted, limits):
+                    yield Candidate(each, model.estimate(each), *cycles.estimate(each), clock, loss)
+
+        estimates = list(weigh(design))
+        if not choose(estimates, limits):
+            estimates += [each for variant in leaner(design, limits) for each in weigh(variant)]
         candidates = estimates
         while (chosen := _next_to_build(candidates, builds, limits)) and len(builds) < max_builds:
             meter.runner.say(f"Building {chosen}")

@@ -103,7 +103,7 @@ def _front_table(result: Fit) -> list[dict[str, str]]:
     return [
         {
             "": _role(result) if each is result.choice else "",
-            **{key: f"{value:,}" for key, value in each.keys.items()},
+            **{key: str(value) for key, value in each.keys.items()},
             "cells": f"{each.area['luts']:,}",
             **{f"{kind} (µs)": f"{each.microseconds(kind):.2f}" for kind in LATENCIES},
             "interval (cycles)": f"{each.interval:,.1f}",

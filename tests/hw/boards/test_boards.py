@@ -148,6 +148,12 @@ def test_the_lattice_scripts_run_against_stand_ins(tmp_path, monkeypatch):
     assert "-dev LFE5UM5G-85F-8BG554I" in calls and calls.endswith("-task Bitgen\n")
 
 
+@pytest.mark.parametrize(("preset", "is_static"), [("small64-30", False), ("ebch64-30", True)])
+def test_many_dsp_blocks_get_the_static_placer_as_in_synth(preset, is_static):
+    flow = Project.plan(load_design(preset), "receiver", "ulx3s").open_flow
+    assert ("static" in flow["nextpnr-ecp5"]) == is_static
+
+
 def test_without_vivado_the_arty_gets_its_project_and_the_command(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     outcome = cli("build", "tiny", "--board", "arty", "--top", "decoder", "-o", tmp_path)

@@ -16,6 +16,7 @@ from nomajd import (
 )
 from nomajd.cocotb_tests.campaigns.soak import check_response
 from nomajd.hw.tops import cycle_bounds
+from nomajd.sim.benchmarks.hostile import hostile_cycles
 from nomajd.sim.engines.rtl import RtlCore
 from nomajd.sim.stimulus.frames import stimulus
 
@@ -76,6 +77,14 @@ def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
     assert (crowded.last_clock < bounds.full + bounds.interval * np.arange(1000)).all()
     inside = np.arange(1, 1001) - np.searchsorted(crowded.last_clock, crowded.first_clock)
     assert inside.max() > design.hardware.frames
+
+
+def test_bred_frames_come_near_the_bounds_and_stay_within_them():
+    design = load_design("tiny", DESIGNS["lean"])
+    reached, bounds = hostile_cycles(design, generations=20), cycle_bounds(design)
+    assert bounds.alone / 2 < reached.alone <= bounds.alone
+    assert reached.alone < reached.full <= bounds.full
+    assert reached.interval <= bounds.interval
 
 
 @pytest.mark.slow

@@ -1,10 +1,12 @@
 import json
+from pathlib import Path
 
 import pytest
 
+from nomajd import load_design
 from nomajd.model.errors import InputError
-from nomajd.sim.benchmarks.hardware import Measurement
-from nomajd.sim.benchmarks.plot import latency_plot
+from nomajd.sim.benchmarks.hardware import Measurement, select_rows
+from nomajd.sim.benchmarks.plot import rate_plot
 from nomajd.sim.benchmarks.tables import END, START
 from nomajd.sim.benchmarks.timing import Latency, Timing
 
@@ -48,14 +50,24 @@ def test_the_benchmark_leaves_other_files_alone(cli, tmp_path, row, page, data, 
     assert {path: path.read_text() for path in files} == files
 
 
-def test_the_plot_shows_microseconds_of_routed_rows_only():
+def test_the_plot_shows_the_rate_of_routed_rows_and_prefers_the_headlines():
     timing = Timing(Latency(200, 500, 900), 700, 80)
-    routed, counted = (
-        Measurement("decoder", [], "ecp5-85f", {"luts": 9000}, mhz, 1, timing, None, 30)
-        for mhz in (125, None)
+    routed, counted, headline = (
+        Measurement(name, [], "ecp5-85f", {"luts": 9000}, mhz, 1, timing, None, 32)
+        for name, mhz in (("decoder", 125), ("tiny-decoder", None), ("small64-30", 100))
     )
-    span, mean, _chip = latency_plot([counted, routed]).axes[0].lines
-    assert span.get_xydata().tolist() == [[9000, 1.6], [9000, 4]]
-    assert mean.get_xydata().tolist() == [[9000, 1.6]]
+    for rows, point, label in (
+        ([counted, routed], [9000, 50], "decoder\n1.60 µs"),
+        ([routed, headline], [9000, 40], "small64-30\n2.00 µs"),
+    ):
+        axes = rate_plot(rows).axes[0]
+        assert [line.get_xydata().tolist() for line in axes.lines] == [[point]]
+        assert [text.get_text() for text in axes.texts] == [label]
     with pytest.raises(InputError, match="needs a routed row"):
-        latency_plot([counted])
+        rate_plot([counted])
+
+
+@pytest.mark.parametrize("name", ["fastest", "hard128"])
+def test_the_rows_of_the_examples_measure_those_files(name):
+    (row,), examples = select_rows([name]), Path(__file__).parents[3] / "examples"
+    assert load_design(row.preset, row.keys) == load_design(examples / f"{name}.toml")

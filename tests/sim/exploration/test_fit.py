@@ -165,6 +165,24 @@ def test_a_build_that_breaks_a_limit_leads_to_a_smaller_choice(monkeypatch):
     ]
 
 
+def test_the_soft_output_goes_only_when_nothing_fits_with_it(monkeypatch):
+    model = CostModel.stored(ECP5)
+
+    def as_estimated(design, device, **_):
+        area = model.estimate(design)
+        return Synthesis(device, "receiver", *area.values(), area["luts"], {}, [], [])
+
+    monkeypatch.setattr(fitting, "synthesise", as_estimated)
+    monkeypatch.setattr(fitting, "_simulate", lambda chosen, _: chosen)
+    design, study = TINY.override({"code.name": "ebch_16_11"}), Study(bler=0.05, workers=1)
+    roomy = fitting.fit(design, "ecp5-85f", study=study)
+    assert {each.keys["soft_output"] for each in roomy.candidates} == {"distance"}
+    least = min(each.area["luts"] for each in roomy.candidates)
+    tight = fitting.fit(design, "ecp5-85f", max_luts=least - 1, study=study)
+    assert tight.fits
+    assert not tight.design.decoder.is_soft
+
+
 @pytest.mark.parametrize(
     ("flags", "advice"),
     [
