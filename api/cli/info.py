@@ -3,7 +3,7 @@
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
 
 
-def _print_report(report: dict, code: str, message: str) -> None:
+def _print_report(report: dict, code: str, message: str, channel: str) -> None:
     def listed(values: dict) -> str:
         return ", ".join(f"{key} {value}" for key, value in values.items())
 
@@ -12,6 +12,7 @@ def _print_report(report: dict, code: str, message: str) -> None:
         "Code": code,
         **({"Message": message} if message else {}),
         "Receiver": listed({key: report[key] for key in ("users", "algorithm", "max_iterations")}),
+        "Channel": channel,
         "Search": f"order {report['order']}, {report['patterns']:,} patterns"
         + (f", cut at {report['max_teps']:,}" if report["max_teps"] < report["patterns"] else ""),
         "Hardware": listed(report["hardware"]),
@@ -53,4 +54,4 @@ def info(
     if as_json:
         print_json(report)
     else:
-        _print_report(report, str(design.code), message)
+        _print_report(report, str(design.code), message, design.channel_title)

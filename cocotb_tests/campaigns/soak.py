@@ -51,9 +51,8 @@ class Trial:
 
 def _summary(design: Design) -> str:
     code, receiver = design.code, design.receiver
-    return (
-        f"({code.n},{code.k}) order {design.decoder.order}, {receiver.users} × {receiver.algorithm}"
-    )
+    users = f"{receiver.users} × {receiver.algorithm}"
+    return f"({code.n},{code.k}) order {design.decoder.order}, {users}, {design.channel_title}"
 
 
 def _quicker_simulator(design: Design, top: str) -> str:

@@ -7,12 +7,14 @@ from typing import NamedTuple
 from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
 from nomajd.hw.detector.datapaths import constants_layout
 from nomajd.hw.detector.maxlog import outer_streams
+from nomajd.hw.front_end.filters import weight_shape
 from nomajd.hw.front_end.groups import row_layout
 from nomajd.hw.front_end.layouts import column_layout, samples_layout
 from nomajd.hw.front_end.program import program
 from nomajd.hw.front_end.walsh import WAITING_BEATS
 from nomajd.model.design import Design
 from nomajd.model.fixed import groups
+from nomajd.model.fixed.detector_state import detector_constants
 
 
 def _reciprocal(design: Design, fabric: Fabric, width: int) -> Terms:
@@ -128,7 +130,10 @@ _ESTIMATORS = {"walsh": _walsh, "groups": _groups}
 def _correlator(design: Design, fabric: Fabric, set_up: Terms) -> dict[str, Terms]:
     f, receiver, symbols = design.formats, design.receiver, design.symbols_a_beat
     gains, weights = receiver.users * receiver.antennas, receiver.streams * receiver.antennas
-    matched, operand = f.matched.width, max(f.sample.width, f.gain.width)
+    matched, operand = (
+        weight_shape(detector_constants(design)).width,
+        max(f.sample.width, f.gain.width),
+    )
     scaler = joined(
         {"shifter bits": (f.gain.width + f.reciprocal.width + matched) * log2(f.noise.width)},
         {"shifter bits": 4 * 2 * f.gain.width * (receiver.bits_per_symbol - 1)},  # for 1/√2

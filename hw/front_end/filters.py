@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from amaranth import Cat, Module, Value
+from amaranth import Cat, Module, Shape, Value, signed
 
 from nomajd.hw.lib.arithmetic import (
     NARROW_LATENCY,
@@ -16,7 +16,7 @@ from nomajd.hw.lib.arithmetic import (
     truncate,
 )
 from nomajd.hw.lib.multiplier import dot_products
-from nomajd.hw.lib.pipeline import Pipeline, Timed, register, wire
+from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register, wire
 from nomajd.model.design import Design
 from nomajd.model.fixed.detector_state import DetectorConstants
 
@@ -26,7 +26,12 @@ WEIGHT_LATENCY = 3  # product, shift and rounding
 
 
 def filter_latency(design: Design) -> int:
-    return 3 + NARROW_LATENCY + (design.receiver.antennas - 1).bit_length()
+    """Moving gains can afford a spare clock, in which products come back from far DSP blocks."""
+    return 3 + design.source.moves + NARROW_LATENCY + (design.receiver.antennas - 1).bit_length()
+
+
+def weight_shape(c: DetectorConstants) -> Shape:
+    return signed(c.weight_limit.bit_length() + 1)
 
 
 def at_rail(words: Sequence[Value], limit: int) -> Value:
@@ -55,7 +60,7 @@ def weight(
     """4·gain/σ² from the noise's reciprocal. It still has to be registered."""
     scaled = pipe.stage(f"scaled_{name}", lambda x, y: x * y, gain, inverse[0])
     rounded = round_scaled(pipe, name, scaled, inverse[1], c.weight_shift)
-    return Timed(wire(pipe.m, name, saturate(rounded.value, c.matched_limit)), rounded.time)
+    return Timed(wire(pipe.m, name, saturate(rounded.value, c.weight_limit)), rounded.time)
 
 
 def as_streams(c: DetectorConstants, weights: Column) -> list[Column]:
@@ -64,9 +69,13 @@ def as_streams(c: DetectorConstants, weights: Column) -> list[Column]:
     return [weights, [*(-word for word in im), *re]][: c.bits_per_symbol]
 
 
+def _operand_fraction(c: DetectorConstants) -> int:
+    return max(c.sample_fraction, c.gain_fraction, c.weight_drop)
+
+
 def aligned(c: DetectorConstants, word: Value, fraction: int) -> Value:
     """A sample or a gain as an operand of the filters."""
-    return word.shift_left(max(c.sample_fraction, c.gain_fraction) - fraction)
+    return word.shift_left(_operand_fraction(c) - fraction)
 
 
 def matched_filters(
@@ -82,18 +91,19 @@ def matched_filters(
     The weights are read a clock after the operands. Samples give Z, and a user's gains give C.
     """
     sums = _sums_in_dsps if design.hardware.filter_dsps else _sums_in_logic
-    shift, clocks = max(c.sample_fraction, c.gain_fraction), filter_latency(design) - 1
+    shift, clocks = _operand_fraction(c) - c.weight_drop, filter_latency(design) - 1
     words = sums(m, name, operands, weights, shift, clocks)
     return [register(m, f"matched{name}", saturate(word, c.matched_limit)) for word in words]
 
 
 def _sums_in_dsps(
-    m: Module, name: str, operands: Column, weights: Sequence[Column], shift: int, _clocks: int
+    m: Module, name: str, operands: Column, weights: Sequence[Column], shift: int, clocks: int
 ) -> Iterator[Value]:
     operands = [register(m, f"operand{name}_{row}", x) for row, x in enumerate(operands)]
+    product_clocks = clocks - 2 - (len(operands) - 1).bit_length()
     for stream, column in enumerate(weights):
         products = [
-            Timed(register(m, f"product{name}_{stream}_{row}", column[row] * operand))
+            Timed(delay(m, f"product{name}_{stream}_{row}", column[row] * operand, product_clocks))
             for row, operand in enumerate(operands)
         ]
         both = total(Pipeline(m), f"sum{name}_{stream}", products).value

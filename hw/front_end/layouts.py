@@ -10,7 +10,6 @@ from amaranth.lib.data import ArrayLayout, StructLayout
 from nomajd.hw.detector.datapaths import constants_layout
 from nomajd.hw.lib.arithmetic import shape_of
 from nomajd.model.design import Design
-from nomajd.model.design.formats import Format
 from nomajd.model.fixed.channel import CARRIER_OFFSET
 
 
@@ -18,8 +17,12 @@ def by_row(design: Design, item: ShapeLike) -> ArrayLayout:
     return ArrayLayout(item, 2 * design.receiver.antennas)
 
 
-def by_row_and_user(design: Design, form: Format) -> ArrayLayout:
-    return by_row(design, ArrayLayout(shape_of(form), design.receiver.users))
+def by_row_and_user(design: Design, item: ShapeLike) -> ArrayLayout:
+    return by_row(design, ArrayLayout(item, design.receiver.users))
+
+
+def gains_layout(design: Design) -> ArrayLayout:
+    return by_row_and_user(design, shape_of(design.formats.gain))
 
 
 def estimates_layout(design: Design) -> StructLayout:
@@ -29,7 +32,7 @@ def estimates_layout(design: Design) -> StructLayout:
         {
             "clipped": 1,
             "noise": shape_of(design.formats.noise),
-            "gains": by_row_and_user(design, design.formats.gain),
+            "gains": gains_layout(design),
             **({"offsets": offsets} if design.source.follows_carriers else {}),
         }
     )
@@ -43,7 +46,7 @@ def findings_layout(design: Design, settings: ShapeLike) -> StructLayout:
 
 def channel_layout(design: Design, settings: ShapeLike) -> StructLayout:
     """What holds for a whole frame. A silent user's gains are 0."""
-    gains = {} if design.source.moves else {"gains": by_row_and_user(design, design.formats.gain)}
+    gains = {} if design.source.moves else {"gains": gains_layout(design)}
     noise = shape_of(design.formats.noise)
     return StructLayout({"noise": noise, **gains, "findings": findings_layout(design, settings)})
 

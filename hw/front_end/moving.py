@@ -18,9 +18,10 @@ from nomajd.hw.front_end.filters import (
     stream_gain,
     weighing_time,
     weight,
+    weight_shape,
 )
 from nomajd.hw.front_end.layouts import column_layout
-from nomajd.hw.lib.arithmetic import magnitude, reciprocal, shape_of
+from nomajd.hw.lib.arithmetic import magnitude, reciprocal
 from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register
 from nomajd.model.design import Design
 from nomajd.model.fixed.detector_state import detector_constants
@@ -105,7 +106,7 @@ class MovingCorrelator(Correlator):
         self, pipe: Pipeline, noise: Timed, gains: list[Timed], turns: list[Value]
     ) -> tuple[list[Column], Timed]:
         """Each stream's weights, and whether those of a column saturated."""
-        m, c, shape = pipe.m, self._c, shape_of(self._design.formats.matched)
+        m, c, shape = pipe.m, self._c, weight_shape(self._c)
         inverse = reciprocal(pipe, "noise", noise, c.reciprocals, c.reciprocal_bits)
         fresh = [weight(pipe, f"weight{row}", c, gain, inverse) for row, gain in enumerate(gains)]
         time = fresh[0].time + c.bits_per_symbol - 1  # a second stream needs a clock to negate
@@ -118,7 +119,7 @@ class MovingCorrelator(Correlator):
                     for stream in as_streams(c, column)
                 ]
         firsts = weights[:: c.bits_per_symbol]
-        railed = Cat(at_rail(column, c.matched_limit).any() for column in firsts)
+        railed = Cat(at_rail(column, c.weight_limit).any() for column in firsts)
         return weights, Timed((railed & turns[time + 1][:-1]).any(), time + 1)
 
     def _operands(self, pipe: Pipeline, gains: list[Timed], time: int) -> Column:

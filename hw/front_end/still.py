@@ -15,10 +15,11 @@ from nomajd.hw.front_end.filters import (
     at_rail,
     filter_latency,
     matched_filters,
+    weight_shape,
 )
 from nomajd.hw.front_end.layouts import samples_layout
 from nomajd.hw.front_end.weigher import Weigher, weigher_clocks
-from nomajd.hw.lib.arithmetic import magnitude, select_hot, shape_of
+from nomajd.hw.lib.arithmetic import magnitude, select_hot
 from nomajd.hw.lib.pipeline import delay, register
 from nomajd.model.design import Design
 from nomajd.model.fixed.detector_state import detector_constants
@@ -90,7 +91,7 @@ class StillCorrelator(Correlator):
 
     def _load_weights(self, m: Module, weights: View) -> list[Column]:
         """By stream."""
-        c, shape = self._c, shape_of(self._design.formats.matched)
+        c, shape = self._c, weight_shape(self._c)
         by_user = ([row[u] for row in weights] for u in range(c.users))
         streams = [column for user in by_user for column in as_streams(c, user)]
         with m.If(self.load):

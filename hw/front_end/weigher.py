@@ -14,8 +14,14 @@ from nomajd.hw.front_end.filters import (
     stream_gain_latency,
     weighing_time,
     weight,
+    weight_shape,
 )
-from nomajd.hw.front_end.layouts import by_row_and_user, channel_layout, findings_layout
+from nomajd.hw.front_end.layouts import (
+    by_row_and_user,
+    channel_layout,
+    findings_layout,
+    gains_layout,
+)
 from nomajd.hw.lib.arithmetic import reciprocal, select_hot
 from nomajd.hw.lib.pipeline import Pipeline, Timed, register
 from nomajd.model.design import Design
@@ -45,7 +51,7 @@ class Weigher(wiring.Component):
 
     def __init__(self, design: Design, settings: ShapeLike) -> None:
         self._design, channel = design, channel_layout(design, settings)
-        weights = by_row_and_user(design, design.formats.matched)
+        weights = by_row_and_user(design, weight_shape(detector_constants(design)))
         super().__init__(
             {
                 "channel": In(stream.Signature(channel)),
@@ -53,7 +59,7 @@ class Weigher(wiring.Component):
                 "load": In(1),
                 "release": In(1),
                 "findings": Out(findings_layout(design, settings)),
-                "gains": Out(by_row_and_user(design, design.formats.gain)),
+                "gains": Out(gains_layout(design)),
                 "weights": Out(weights),
                 "railed": Out(1),
             }
@@ -103,7 +109,7 @@ class Weigher(wiring.Component):
                         with m.If(tick[word.time + turn]):
                             m.d.sync += words[row][u].eq(word.value)
         every_weight = [word for row in weights for word in row]
-        m.d.sync += self.railed.eq(at_rail(every_weight, c.matched_limit).any())
+        m.d.sync += self.railed.eq(at_rail(every_weight, c.weight_limit).any())
         m.d.comb += [
             self.weights.eq(weights),
             self.gains.eq(scaled if c.stream_shift else held.gains),

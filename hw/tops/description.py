@@ -34,7 +34,7 @@ def describe(design: Source, top: str = "receiver") -> dict[str, object]:
         "patterns": design.patterns,
         "max_teps": design.max_patterns,
         "formats": design.formats.model_dump(),
-        "hardware": design.hardware.model_dump() | {"decoders": design.decoders},
+        "hardware": design.hardware_keys,
         "ports": {
             stream.prefix: {"beats": stream.beats, "bits": 8 * stream.size}
             for stream in ports(design, top).streams

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from math import comb
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,7 @@ from nomajd.model.design.keys import (
     section_from,
 )
 from nomajd.model.design.settings import (
+    FEW_STREAMS,
     KEYS_SINCE_FORMAT_1,
     MAX_PATTERNS,
     DecoderSettings,
@@ -39,7 +41,6 @@ from nomajd.model.design.sources import GainSource, Slot
 from nomajd.model.errors import InputError
 
 DEFAULT_NAME = "noma_rx"
-_STREAMS_A_CLOCK = 5  # each one more doubles the max-log detector
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +84,11 @@ class Design:
             self._require("receiver", "shortcut", True, f"receiver.shortcut_flips = {flips}")
             if flips > (n := self.code.n):
                 raise InputError(f"receiver.shortcut_flips is {flips}, above the code's n = {n}")
-        if receiver.source.estimates:
-            # With no gain control, the noise may lie far below full scale.
+        if receiver.source.estimates or receiver.needs_wide_range:
+            # With no gain control, or beside a high peak, the noise may lie far below full scale.
             self._follow("formats", "noise", Format.parse("u24/24"))
-        if receiver.source.follows_carriers:
-            # So may the signal, and the range of Z then limits the SNR that weak users see.
-            self._follow("formats", "matched", Format.parse("s18/0"))
+        if receiver.needs_wide_range:
+            self._follow("formats", "matched", Format.parse("s20/2"))
         if self.code.n % receiver.bits_per_symbol:
             raise InputError(
                 f'receiver.modulation = "qpsk" sends two positions a symbol, and n = {self.code.n} '
@@ -155,8 +155,17 @@ class Design:
         streams = self.receiver.streams
         if self.receiver.users == 1 or not DETECTORS[self.receiver.detector].enumerates:
             return 1
-        usual = 1 << max(streams - _STREAMS_A_CLOCK, 0)
+        usual = 1 << max(streams - FEW_STREAMS, 0)
         return min(self.hardware.detector_clocks or usual, 1 << streams - 1)
+
+    @property
+    def hardware_keys(self) -> dict[str, Any]:
+        """[hardware] as it resolves. `detector_clocks` is left out where it is 1."""
+        keys = dict(self.hardware) | {"decoders": self.decoders}
+        del keys["detector_clocks"]
+        return keys | (
+            {"detector_clocks": self.detector_clocks} if self.detector_clocks > 1 else {}
+        )
 
     @property
     def source(self) -> GainSource:
@@ -166,6 +175,12 @@ class Design:
     @property
     def source_title(self) -> str:
         return self.source.title.format(getattr(self.receiver, self.source.key))
+
+    @property
+    def channel_title(self) -> str:
+        antennas = self.receiver.antennas
+        words = (self.receiver.modulation.upper(), f"{antennas} antenna{'s' * (antennas > 1)}")
+        return ", ".join([*words, self.source_title])
 
     @property
     def is_told_each_symbol(self) -> bool:

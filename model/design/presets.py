@@ -57,6 +57,7 @@ PRESETS: dict[str, dict[str, object]] = {
         "receiver.modulation": "qpsk",
         "receiver.gains": "symbol",
         "receiver.antennas": 2,
+        "hardware.lanes": 2,  # its searches are many, but short
     },
     "air64-30": {
         **_STREAM,
@@ -64,5 +65,10 @@ PRESETS: dict[str, dict[str, object]] = {
         "receiver.pilot_groups": 6,
         "waveform.samples_per_symbol": 4,
         "waveform.guard": 2,
+        # A slot takes the estimator over 400 clocks, in which one small decoder keeps up.
+        "decoder.soft_output": "none",
+        "hardware.frames": 4,
+        "hardware.decoders": 1,
+        "hardware.lanes": 1,
     },
 }

@@ -24,6 +24,7 @@ MAX_FRAMES = 32
 WIDTHS = (1, 2, 4)
 PILOTS = (0, 8, 16, 32)
 PILOT_GROUPS = (0, 4, 5, 6, 7, 8)
+FEW_STREAMS = 5  # max-log weighs all their combinations in one clock
 MAX_JOINT_STREAMS = 8
 DETECTOR_CLOCKS = (1, 2, 4, 8, 16, 32, 64)
 MAX_ANTENNAS = 4
@@ -164,6 +165,12 @@ class ReceiverSettings(Section):
     def streams(self) -> int:
         """What the detector separates: a stream for each bit of each user's symbol."""
         return self.users * self.bits_per_symbol
+
+    @property
+    def needs_wide_range(self) -> bool:
+        """Deep fades beside strong symbols, or many users, leave one far below full scale."""
+        is_crowded = DETECTORS[self.detector].enumerates and self.streams > FEW_STREAMS
+        return self.source.moves or is_crowded
 
     def _chosen_sources(self) -> list[GainSource]:
         fields = type(self).model_fields

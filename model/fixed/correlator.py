@@ -23,8 +23,8 @@ from nomajd.model.jit import kernel
 @kernel
 def weigh(
     c: DetectorConstants, s: DetectorState, gains: NDArray, inverse: tuple[int, int], probe: Probe
-) -> int:
-    """From rows × users gains to s.gains, and each stream's 4·g/σ². Gives the largest weight."""
+) -> bool:
+    """From rows × users gains to s.gains, and each stream's 4·g/σ². Gives whether one saturated."""
     (mantissa, exponent), antennas, peak = inverse, len(gains) // 2, 0
     for u in range(c.users):
         weights = s.weights[u * c.bits_per_symbol :]
@@ -32,14 +32,14 @@ def weigh(
             s.gains[u, row] = gain = rescale(gains[row, u] * c.stream_factor, c.stream_shift)
             weight = gain * mantissa
             weights[0, row] = narrow(
-                probe, MATCHED, weight, c.weight_shift + exponent, c.matched_limit
+                probe, MATCHED, weight, c.weight_shift + exponent, c.weight_limit
             )
             peak = max(peak, abs(weights[0, row]))
         if c.bits_per_symbol == 2:
             for re in range(antennas):
                 im = antennas + re
                 weights[1, re], weights[1, im] = -weights[0, im], weights[0, re]
-    return peak
+    return peak == c.weight_limit
 
 
 @kernel
@@ -55,7 +55,7 @@ def couple(c: DetectorConstants, s: DetectorState, coupling: NDArray, probe: Pro
             total = 0
             for row in range(s.gains.shape[1]):
                 total += s.weights[stream, row] * s.gains[v, row]
-            word = narrow(probe, MATCHED, total, c.gain_fraction, c.matched_limit)
+            word = narrow(probe, MATCHED, total, c.gain_fraction - c.weight_drop, c.matched_limit)
             coupling[stream, v * bits], peak = word, max(peak, abs(word))
             if bits == 2:
                 coupling[stream ^ 1, v * bits + 1] = -word if stream & 1 else word
@@ -76,9 +76,10 @@ def correlate(
     """Fill in Z and C from one frame of `ChannelWords`. Gives whether some word saturated."""
     inverse = reciprocal(max(noise, c.noise_floor), c.reciprocals, c.reciprocal_bits)
     observe(probe, RECIPROCAL, inverse[0], inverse[0], True)
-    span, peak = samples.shape[1] // len(gains), 0
+    span, shift = samples.shape[1] // len(gains), c.sample_fraction - c.weight_drop
+    peak, railed = 0, False
     for at in range(len(gains)):
-        peak = max(peak, weigh(c, s, gains[at], inverse, probe))
+        railed |= weigh(c, s, gains[at], inverse, probe)
         peak = max(peak, couple(c, s, s.coupling[at], probe))
         for stream in range(c.streams):
             matched = s.matched[stream, at * span :]
@@ -89,6 +90,6 @@ def correlate(
                 for i in range(span):
                     matched[i] += weight * data[i]
             for i in range(span):
-                matched[i] = narrow(probe, MATCHED, matched[i], c.sample_fraction, c.matched_limit)
+                matched[i] = narrow(probe, MATCHED, matched[i], shift, c.matched_limit)
                 peak = max(peak, abs(matched[i]))
-    return peak == c.matched_limit
+    return railed or peak == c.matched_limit

@@ -11,6 +11,7 @@ from nomajd.model.design.detectors import DETECTORS
 from nomajd.model.errors import InputError
 from nomajd.model.fixed.constants import every_value
 
+_MOST_WEIGHT_BITS = 18  # what one DSP block takes
 _ROOT_HALF_BITS = 8  # 181/256 is 1/√2 to a part in 9,000
 
 
@@ -34,6 +35,8 @@ class DetectorConstants(NamedTuple):
     confidence_fraction: int
     reciprocal_bits: int
     noise_floor: int
+    weight_drop: int  # a weight is a matched word without so many of its low bits
+    weight_limit: int
     weight_shift: int
     variance_shift: int
     denominator_shift: int
@@ -68,6 +71,8 @@ def detector_constants(design: Design) -> DetectorConstants:
     floor = 4 * settings.antennas * full_scale * max(full_scale, 1) / matched.largest
     if design.source.estimates:
         floor = formats.noise.step  # the estimator has one that follows the signal
+    # Samples are below 1, so weights can spare fractional bits where Z needs a wide range.
+    drop = max(matched.width - _MOST_WEIGHT_BITS, 0) * settings.needs_wide_range
     one, stream_shift = 1 << soft.fraction, _ROOT_HALF_BITS * (settings.bits_per_symbol - 1)
     with np.errstate(divide="ignore"):
         atanh = 2 * np.arctanh(soft.real(np.arange(-one, one + 1)))
@@ -91,7 +96,14 @@ def detector_constants(design: Design) -> DetectorConstants:
         confidence_fraction=formats.confidence.fraction,
         reciprocal_bits=bits,
         noise_floor=min(math.ceil(floor / formats.noise.step), formats.noise.limit),
-        weight_shift=formats.gain.fraction + bits - formats.noise.fraction - matched.fraction - 2,
+        weight_drop=drop,
+        weight_limit=matched.limit >> drop,
+        weight_shift=formats.gain.fraction
+        + bits
+        + drop
+        - formats.noise.fraction
+        - matched.fraction
+        - 2,
         variance_shift=matched.fraction + 1 - formats.variance.fraction,
         denominator_shift=formats.variance.fraction + soft.fraction - bits,
         matched_llr_shift=matched.fraction - formats.llr.fraction,

@@ -9,7 +9,7 @@ import numpy as np
 
 from nomajd.hw.synth.devices import RESOURCES, Device
 from nomajd.model.design import Design
-from nomajd.model.design.settings import MAX_FRAMES, MAX_USERS, WIDTHS
+from nomajd.model.design.settings import DETECTOR_CLOCKS, MAX_FRAMES, MAX_USERS, WIDTHS
 from nomajd.model.errors import InputError
 from nomajd.sim.benchmarks.timing import Latency
 from nomajd.sim.exploration.loss import Loss
@@ -21,7 +21,7 @@ SAME_LOSS_DB = 0.05
 _SAME_SPEED = 1.05
 _SMALLEST_BUDGET = 8
 _USEFUL_FLIPS = 4  # they save a third of the searches; more cost much and save few
-_SEARCHED_KEYS = ("lanes", "decoders", "elimination_stages", "frames", "symbols")
+_SEARCHED_KEYS = ("lanes", "decoders", "elimination_stages", "frames", "symbols", "detector_clocks")
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class Candidate:
 
     @property
     def keys(self) -> dict[str, int | str]:
-        resolved = dict(self.design.hardware) | {"decoders": self.design.decoders}
-        searched = {key: resolved[key] for key in _SEARCHED_KEYS}
+        resolved = self.design.hardware_keys
+        searched = {key: resolved[key] for key in _SEARCHED_KEYS if key in resolved}
         return searched | {
             "max_teps": self.design.max_patterns,
             "soft_output": self.design.decoder.soft_output,
@@ -146,10 +146,16 @@ def architectures(design: Design, limits: Limits) -> Iterator[Design]:
     lanes = [count for count in (1, 2, 4, 8, 16) if count <= k]
     # More stages than four in one clock would set the receiver's clock rate.
     stages = range(1, min(k, 4) + 1)
+    # A detector that fits one clock is too small to be worth spreading.
+    least, most = (
+        design.detector_clocks,
+        min(4 * design.detector_clocks, 1 << design.receiver.streams - 1),
+    )
+    clocks = [c for c in DETECTOR_CLOCKS if 1 < least <= c <= most] or [given.detector_clocks]
     keys = [f"hardware.{key}" for key in _SEARCHED_KEYS]
     for frames in sorted(seats):
         decoders = _useful_decoders(design.receiver.users, frames)
-        for values in product(lanes, decoders, stages, [frames], widths):
+        for values in product(lanes, decoders, stages, [frames], widths, clocks):
             yield design.override(dict(zip(keys, values, strict=True)))
 
 

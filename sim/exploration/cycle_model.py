@@ -119,12 +119,12 @@ class CycleModel:
         jobs = patterns[self._frame, index]
         self._jobs = np.take_along_axis(jobs, np.argsort(jobs == 0, axis=1, kind="stable"), axis=1)
         self._heavy = np.maximum(self._jobs - design.code.k - 1, 0)
-        self._clocks: dict[tuple[int, int], _Clocks] = {}
-        self._worst: dict[tuple[int, int, int], int] = {}
+        self._clocks: dict[tuple[int, ...], _Clocks] = {}
+        self._worst: dict[tuple[int, ...], int] = {}
 
     def _fixed_clocks(self, design: Design) -> tuple[_Clocks, int]:
         """With the worst case. Both are slow to work out, and neither follows lanes or frames."""
-        shape = design.hardware.symbols, design.hardware.elimination_stages
+        shape = design.hardware.symbols, design.hardware.elimination_stages, design.detector_clocks
         if shape not in self._clocks:
             self._clocks[shape] = _idle_clocks(design.override(_IDLE))
         if (pooled := (*shape, design.decoders)) not in self._worst:

@@ -98,12 +98,8 @@ def _svg(figure: "Figure") -> str:
 
 
 def describe_design(design: Design) -> str:
-    users = design.receiver.users
-    source, antennas = design.source, design.receiver.antennas
-    radio = ", QPSK" * (design.receiver.modulation == "qpsk")
-    radio += f", {design.source_title}" * (source.estimates or source.moves)
-    radio += f", {antennas} antennas" * (antennas > 1)
-    return f"({design.code.n},{design.code.k}) code, {users} user{'s' * (users > 1)}{radio}"
+    code, users = design.code, design.receiver.users
+    return f"({code.n},{code.k}) code, {users} user{'s' * (users > 1)}, {design.channel_title}"
 
 
 def describe_channel(channel: Channel, users: int) -> str:

@@ -29,6 +29,13 @@ RADIO = nomajd.load_design("tiny", {"receiver.pilots": 8, "code.crc": [0b11, 1]}
             "receiver.pilots": 0,
             "hardware.symbols": 2,
         },
+        {
+            "receiver.pilots": 0,
+            "receiver.pilot_groups": 5,
+            "receiver.modulation": "qpsk",
+            "receiver.users": 3,
+            "hardware.symbols": 2,
+        },
     ],
 )
 def test_wide_and_tiny_transmitters_pass_the_regression(keys):

@@ -92,6 +92,15 @@ def test_frames_and_symbols_grow_only_for_a_limit_that_they_help():
     assert most(TINY.override({"hardware.frames": 3, "hardware.symbols": 2})) == [3, 2, 6]
 
 
+def test_only_a_detector_of_several_clocks_is_spread_further():
+    def clocks(users):
+        design = TINY.override({"receiver.algorithm": "maxlog", "receiver.users": users})
+        limits = Limits(find_device("ecp5-85f"), None, None, "worst")
+        return {each.detector_clocks for each in architectures(design, limits)}
+
+    assert (clocks(5), clocks(7)) == ({1}, {4, 8, 16})
+
+
 @pytest.mark.slow
 def test_the_cycle_model_agrees_with_the_verilog():
     keys = {"hardware.frames": 4, "hardware.symbols": 2, "hardware.decoders": 3}
