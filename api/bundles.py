@@ -10,11 +10,11 @@ from nomajd.hw.boards.project import OUTPUT, Project
 from nomajd.hw.bundle.core import DEFAULT_MHZ, core_files
 from nomajd.hw.bundle.folder import check_folder, write_folder
 from nomajd.hw.bundle.vivado import name_problem
-from nomajd.hw.interface.buses import dma_width
 from nomajd.hw.interface.traffic import Request
 from nomajd.hw.synth.devices import DEFAULT_SEED
 from nomajd.hw.synth.tools import Progress, silent
 from nomajd.hw.tops import design_for, expected_response
+from nomajd.hw.wrappers import Wrapper, find_wrapper
 from nomajd.model.builds import step
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
@@ -39,7 +39,7 @@ def _testbench_request(design: Design, top: str) -> Request:
 
 
 def _core_files(
-    design: Design, top: str, mhz: int, width: int | None = None, cpp: bool = False
+    design: Design, top: str, mhz: int, wrapper: Wrapper | None = None, cpp: bool = False
 ) -> dict[str, str]:
     if not 1 <= mhz <= _MAX_MHZ:
         raise InputError(f"the clock must be from 1 to {_MAX_MHZ} MHz, not {mhz}")
@@ -47,12 +47,14 @@ def _core_files(
         rng = np.random.default_rng(0)
         working = long_stimulus(design_for(design, top), top, _WORKING_FRAMES, rng)
         request = _testbench_request(design, top)
-        return core_files(design, top, request, working.request, mhz, width, cpp)
+        return core_files(design, top, request, working.request, mhz, wrapper, cpp)
 
 
-def _board_files(project: Project, width: int | None = None, cpp: bool = False) -> dict[str, str]:
+def _board_files(
+    project: Project, wrapper: Wrapper | None = None, cpp: bool = False
+) -> dict[str, str]:
     mhz = round(project.pll.mhz)
-    return _core_files(project.design, project.top, mhz, width, cpp) | project.files
+    return _core_files(project.design, project.top, mhz, wrapper, cpp) | project.files
 
 
 def generate(
@@ -68,19 +70,21 @@ def generate(
 ) -> list[Path]:
     """Write a top's bundle, and give its files, the core's Verilog first.
 
-    `board` adds a top for that board, and `bus="axi-dma"` a wrapper with one stream each way, of
-    `bus_width` bits: 32, 64 (unless given) or 128. `mhz` is the clock in the constraints.
+    `board` adds a top for that board. `bus` adds a wrapper: "axi-dma" with one stream each way,
+    "adc" from samples to packets, or for the transmitter "dac". Its own streams have `bus_width`
+    bits: 32, 64 (unless given) or 128. `mhz` is the clock in the constraints.
     `cpp` adds the C++ model of a receiver or decoder, with an HLS project and a DPI-C binding.
 
     >>> generate("tiny", "ip", "decoder", bus="axi-dma")[:2]
     [PosixPath('ip/noma_rx.v'), PosixPath('ip/noma_rx_axi_dma.v')]
     """
-    design, width = as_design(design), dma_width(bus, bus_width)
+    design = as_design(design)
+    wrapper = find_wrapper(design, top, bus, bus_width)
     check_folder(Path(folder), design.name, {})
     if board is None:
-        files = _core_files(design, top, DEFAULT_MHZ if mhz is None else mhz, width, cpp)
+        files = _core_files(design, top, DEFAULT_MHZ if mhz is None else mhz, wrapper, cpp)
     else:
-        files = _board_files(Project.plan(design, top, board, mhz), width, cpp)
+        files = _board_files(Project.plan(design, top, board, mhz), wrapper, cpp)
     if problem := name_problem(design.name):
         warn(problem)
     return write_folder(Path(folder), design.name, files)

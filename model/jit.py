@@ -37,7 +37,8 @@ class _Announcer(event.Listener):
             self._open.append(name)
             if len(self._open) == 1:
                 self._finished = 0
-                what = f"the {name.partition('.')[0]}-point model ({name.rpartition('.')[2]})"
+                kind = "floating" if name.startswith("floating") else "fixed"
+                what = f"the {kind}-point model ({name.rpartition('.')[2]})"
                 self._announcement.enter_context(announced(what, self._state))
 
     def on_end(self, ended: event.Event) -> None:

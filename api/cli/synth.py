@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
-from nomajd.cli.synthesis_options import DeviceOption, NativeOption, activity
+from nomajd.cli.synthesis_options import (
+    BusOption,
+    BusWidthOption,
+    DeviceOption,
+    NativeOption,
+    activity,
+)
 from nomajd.hw.synth.devices import DEFAULT_SEED, RESOURCES, find_device
 from nomajd.model.errors import CheckError
 
@@ -16,7 +22,8 @@ if TYPE_CHECKING:
 def _print(result: "Synthesis") -> None:
     device = find_device(result.device)
     width = max(len("available"), *map(len, result.blocks))
-    print(f"{result.top} on {result.device}, by {' and '.join(result.tools)}\n")
+    what = result.top + f" behind {result.bus}" * bool(result.bus)
+    print(f"{what} on {result.device}, by {' and '.join(result.tools)}\n")
     print(f"{'block':<{width}}" + "".join(f"{title:>13}" for title in RESOURCES.values()))
     totals = {"total": result.area | {"luts": result.yosys_luts}}
     if result.fmax_mhz:
@@ -36,6 +43,8 @@ def _print(result: "Synthesis") -> None:
         )
     for step in result.longest_path.steps if result.longest_path else result.critical_path:
         print(f"{step.arrival_ns:8.2f} ns  {step.signal}")
+    if result.converter_fmax_mhz:
+        print(f"The converter's clock reaches {result.converter_fmax_mhz:.1f} MHz.")
     print("\nLogs:", *result.logs, sep="\n  ")
 
 
@@ -52,12 +61,15 @@ def synth(
     mhz: Annotated[
         float | None, typer.Option(help="The router's target clock; 100, or 30 on iCE40.")
     ] = None,
+    bus: BusOption = None,
+    bus_width: BusWidthOption = None,
     native: NativeOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Report a design's area and routed clock rate on a device."""
     from nomajd.hw.synth.advice import why_it_does_not_fit
     from nomajd.hw.synth.flow import synthesise
+    from nomajd.hw.wrappers import find_wrapper
     from nomajd.model.design.file import load_design
 
     design = load_design(source, overrides)
@@ -66,6 +78,7 @@ def synth(
             design,
             device,
             top,
+            wrapper=find_wrapper(design, top, bus, bus_width),
             route=route,
             seed=seed,
             placer=placer,

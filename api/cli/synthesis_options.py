@@ -15,7 +15,11 @@ NativeOption = Annotated[
     bool, typer.Option("--native", help="Use the Yosys and nextpnr on PATH, not those from PyPI.")
 ]
 BusOption = Annotated[
-    str | None, typer.Option(help="axi-dma: a wrapper with one stream each way, for a DMA engine.")
+    str | None,
+    typer.Option(
+        help="Wrap the core. axi-dma: one stream each way; adc: samples in, packets out; dac: "
+        "the transmitter's shaped samples."
+    ),
 ]
 BusWidthOption = Annotated[
     int | None,

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 
 def _print_report(result: "Verification", output: Path | None) -> None:
-    what = result.top + (f" behind {result.bus} of {result.bus_width} bits" if result.bus else "")
+    what = result.top + f" behind {result.bus}" * bool(result.bus)
+    what += f" of {result.bus_width} bits" * bool(result.bus_width)
     print(f"The {what} on {result.simulator}: {result.frames:,} frames, seed {result.seed}")
     for name, failure in result.scenarios.items():
         print(f"  {name:<16}{f'FAILED: {failure}' if failure else 'passed'}")
@@ -29,10 +30,9 @@ def _print_report(result: "Verification", output: Path | None) -> None:
             print(fill(hits, 100, initial_indent=f"  {group:<15}", subsequent_indent=" " * 17))
         if result.missed_bins:
             print(fill(f"Not hit: {', '.join(result.missed_bins)}", 100, subsequent_indent="  "))
-        print(
-            f"The Verilog equals the model over {result.clocks:,} clocks. The slowest frame took "
-            f"{result.longest_frame:,}; the bound is {result.worst_case_cycles:,}."
-        )
+        print(f"The Verilog equals the model over {result.clocks:,} clocks.", end="")
+        slowest = f" The slowest frame took {result.longest_frame:,}; the bound is "
+        print(f"{slowest}{result.worst_case_cycles:,}." * bool(result.longest_frame))
     print(f"Saved in {output}" if output else "-o DIR saves JUnit XML, the coverage and the log.")
 
 
@@ -74,6 +74,7 @@ def verify(
     from nomajd.cocotb_tests.campaigns.netlists import netlist_verilog
     from nomajd.cocotb_tests.regression import run as regression
     from nomajd.hw.interface.traffic import top_for
+    from nomajd.hw.wrappers import find_wrapper
     from nomajd.model.design.file import load_design
     from nomajd.model.files.text import read_text
     from nomajd.model.frames.reading import read_frames
@@ -99,7 +100,8 @@ def verify(
         if verilog:
             text = read_text(verilog)
         elif netlist is not None:
-            text = netlist_verilog(design, top, netlist, show)
+            wrapper = find_wrapper(design, top, bus, bus_width)
+            text = netlist_verilog(design, top, netlist, show, wrapper)
         show(f"building and simulating the {top}")
         result = regression.verify(
             design,

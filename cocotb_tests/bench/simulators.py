@@ -29,6 +29,7 @@ LOG_FILE = "simulator.log"
 WAVE_FILES = {"verilator": "waves.vcd", "icarus": "waves.fst"}
 
 _TIMESCALE = "1ns/1ps"
+_PORTS = ("a*", "?_axis_*", "dac_*", "gain", "*_count")
 # The dollar sign must survive make and the shell.
 _BESIDE_THE_PROGRAM = "@loader_path" if sys.platform == "darwin" else "\\$$ORIGIN"
 _VERILATOR = [
@@ -58,7 +59,7 @@ def check_simulator(name: str) -> None:
 
 def _verilate(verilog: str, module: str, waves: bool) -> Path:
     # cocotb's own build makes every signal public, which stops Verilator from optimising.
-    visible = [f'public_flat_rw -module "{module}" -var "{name}"' for name in ("a*", "?_axis_*")]
+    visible = [f'public_flat_rw -module "{module}" -var "{name}"' for name in _PORTS]
     visible += [f'public_flat_rd -module "*__{block}" -var "{name}"' for block, name in WATCHED]
     control = "\n".join(["`verilator_config", *visible, ""])
     options = [*_VERILATOR, *["--trace"] * waves]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nomajd.hw.synth.devices import ECP5, XC7, find_device
 from nomajd.hw.synth.tools import Progress, Tool, cached_step, silent
-from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.wrappers import Wrapper, whole_verilog
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError
 
@@ -36,14 +36,20 @@ def _with_cells(netlist: str, library: str) -> str:
     return "\n".join([*parts, ""])
 
 
-def netlist_verilog(design: Design, top: str, device: str, progress: Progress = silent) -> str:
+def netlist_verilog(
+    design: Design,
+    top: str,
+    device: str,
+    progress: Progress = silent,
+    wrapper: Wrapper | None = None,
+) -> str:
     """Synthesise as `synth` does, but without block RAM, of which Yosys has no working model."""
     family, yosys = find_device(device).family, Tool("yosys")
     if family not in _CELL_MODELS:
         raise InputError(f"netlists are simulated for ECP5 and Xilinx devices, not for {device}")
-    verilog = cached_verilog(design, top)
+    verilog, module = whole_verilog(design, top, wrapper)
     script = (
-        f"read_verilog core.v; {family.synth_command} -nobram -top {design.name} -run :check; "
+        f"read_verilog core.v; {family.synth_command} -nobram -top {module} -run :check; "
         # Icarus would evaluate a whole vector again for each of its bits.
         "splitnets; opt_clean -purge; write_verilog -noattr netlist.v"
     )

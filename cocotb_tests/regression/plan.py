@@ -1,6 +1,11 @@
 """What `verify` hands to the simulator's process, which then needs neither model nor generator."""
 
+import json
+import pickle
+from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
 
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
 from nomajd.cocotb_tests.regression.situations import Sign
@@ -18,8 +23,33 @@ TRAFFIC_SCENARIOS = (
 SCENARIOS = (*TRAFFIC_SCENARIOS, "crowded", "wrong_tlast", "resets")
 
 
+class AnyPlan(Protocol):
+    """A core's or a wrapper's."""
+
+    tests: ClassVar[str]  # the module of its cocotb tests
+
+    @property
+    def scenarios(self) -> Collection[str]: ...
+
+    @property
+    def worst_case(self) -> int: ...
+
+
+def load_plan() -> Any:
+    """`verify` wrote it a moment ago, in its private folder."""
+    return pickle.loads(Path(PLAN_FILE).read_bytes())
+
+
+def save_sights(scenario: str, bench: Any) -> None:
+    seen = {"events": bench.events, "clocks": bench.clocks, "longest": bench.longest_frame}
+    Path(f"{scenario}.json").write_text(json.dumps(seen))
+
+
 @dataclass(frozen=True)
 class Plan:
+    tests: ClassVar[str] = "nomajd.cocotb_tests.regression.scenarios"
+    scenarios: ClassVar[tuple[str, ...]] = SCENARIOS
+
     streams: tuple[Stream, ...]
     bounds: Bounds
     seed: int
@@ -28,6 +58,10 @@ class Plan:
     eager: list[Transaction]  # frames that the receiver decodes in its first pass
     crowd: list[Transaction]  # the hardest frame, easy ones to fill the core, then hard ones
     situations: dict[str, tuple[Sign, ...]]  # if the Verilog is our receiver
+
+    @property
+    def worst_case(self) -> int:
+        return self.bounds.alone
 
     def share(self, scenario: str) -> list[Transaction]:
         """The frames are dealt out in runs. Each scenario gets at least two."""

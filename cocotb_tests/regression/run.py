@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from nomajd.cocotb_tests.bench.dma_drivers import DmaPlan
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
 from nomajd.cocotb_tests.bench.simulators import LOG_FILE, WAVE_FILES, Simulation, check_simulator
 from nomajd.cocotb_tests.bench.transactions import misframed, transactions
-from nomajd.cocotb_tests.bench.transfers import dma_plan
 from nomajd.cocotb_tests.regression.coverage import coverage, data_bins, first_decoded_llrs
-from nomajd.cocotb_tests.regression.plan import PLAN_FILE, SCENARIOS, Plan
+from nomajd.cocotb_tests.regression.plan import PLAN_FILE, AnyPlan, Plan
 from nomajd.cocotb_tests.regression.report import Verification
 from nomajd.cocotb_tests.regression.situations import situations
-from nomajd.hw.interface.buses import dma_module, dma_width
+from nomajd.cocotb_tests.wrappers.adc_plan import adc_plan
+from nomajd.cocotb_tests.wrappers.dac_plan import dac_plan
+from nomajd.cocotb_tests.wrappers.dma_plan import dma_plan
 from nomajd.hw.receiver.forecast import watched_beats
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.tops import (
@@ -32,7 +32,8 @@ from nomajd.hw.tops import (
     find_top,
     ports,
 )
-from nomajd.hw.tops.source import cached_verilog, dma_verilog
+from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.wrappers import Adc, Dac, Dma, Wrapper, find_wrapper, wrapper_verilog
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, whole_number
@@ -45,8 +46,6 @@ DEFAULT_FRAMES = 200
 MAX_FRAMES = 100_000
 JUNIT_FILE, REPORT_FILE = "junit.xml", "verification.json"
 _EAGER_FRAMES = 16
-_TEST_MODULE = "nomajd.cocotb_tests.regression.scenarios"
-_DMA_TEST_MODULE = "nomajd.cocotb_tests.bench.dma_scenarios"
 
 
 def _misleading(design: Design, top: str, frames: Stimulus, teps: NDArray) -> NDArray:
@@ -80,7 +79,17 @@ def _eager(design: Design, top: str, frames: Stimulus) -> list[Transaction]:
     return transactions(design, top, Stimulus(request, [f"{kind}; one pass" for kind in kinds]))
 
 
-def make_plan(design: Design, top: str, frames: Stimulus, seed: int) -> Plan:
+def make_plan(
+    design: Design, top: str, frames: Stimulus, seed: int, wrapper: Wrapper | None = None
+) -> AnyPlan:
+    """The ADC's port draws samples of its own, for as many slots as there are `frames`."""
+    match wrapper:
+        case Adc():
+            return adc_plan(wrapper, len(frames.kinds), seed)
+        case Dac():
+            return dac_plan(wrapper, frames, seed)
+        case Dma():
+            return dma_plan(wrapper, frames, seed)
     rng = np.random.default_rng([seed, 1])
     rows = np.arange(6 + len(frames.kinds) // 20) % len(frames.kinds)
     wrong = misframed(design, top, frames.take(rows), rng)
@@ -98,17 +107,12 @@ def make_plan(design: Design, top: str, frames: Stimulus, seed: int) -> Plan:
 
 
 def run_plan(
-    simulation: Simulation, plan: Plan | DmaPlan, *plusargs: str, fail_fast: bool = False
+    simulation: Simulation, plan: AnyPlan, *plusargs: str, fail_fast: bool = False
 ) -> dict[str, str | None]:
     """Each scenario with the message of its failure, or None."""
     (simulation.folder / PLAN_FILE).write_bytes(pickle.dumps(plan))
-    module, names = (
-        (_TEST_MODULE, SCENARIOS)
-        if isinstance(plan, Plan)
-        else (_DMA_TEST_MODULE, (*plan.transfers,))
-    )
-    outcomes = simulation.run(module, plusargs, fail_fast=fail_fast)
-    return {name: outcomes.get(name, "it did not run") for name in names}
+    outcomes = simulation.run(plan.tests, plusargs, fail_fast=fail_fast)
+    return {name: outcomes.get(name, "it did not run") for name in plan.scenarios}
 
 
 def choose_frames(
@@ -154,12 +158,18 @@ def verify(
 
     `own_frames` replaces the drawn frames, and `verilog` the generated text, with the same module
     name and ports. The folder `output` gets JUnit XML, the coverage, the log and any waveform.
-    With `bus="axi-dma"` the frames go through that wrapper, which `verilog` may hold as well.
+    With a `bus`, as for `generate`, they go through that wrapper, which `verilog` may hold too.
 
     >>> verify("tiny", "sorter", simulator="icarus", frames=10).passed
     True
     """
-    design, width = design_for(as_design(design), top), dma_width(bus, bus_width)
+    design = design_for(as_design(design), top)
+    wrapper = find_wrapper(design, top, bus, bus_width)
+    if isinstance(wrapper, Adc) and own_frames is not None:
+        raise InputError(
+            "--bus adc takes samples, not frames; `nomajd decode --engine rtl --bus adc` sends "
+            "a recording through it"
+        )
     check_simulator(simulator)
     if output is not None:
         check_output(Path(output, JUNIT_FILE), suffixes=[".xml"])
@@ -167,15 +177,11 @@ def verify(
         raise InputError("waveforms need a folder to go to; give one with -o")
     chosen = choose_frames(design, top, frames, seed, own_frames)
     text, module = cached_verilog(design, top) if verilog is None else verilog, design.name
-    plan: Plan | DmaPlan
-    if width:
-        plan, module = dma_plan(design, top, chosen, seed, width), dma_module(design.name)
-        if not re.search(rf"(?m)^\s*module\s+{module}\b", text):
-            text += "\n" + dma_verilog(design, top, width)
-    else:
-        plan = make_plan(design, top, chosen, seed)
-        if verilog is None and find_top(top).iterates:
-            plan = replace(plan, situations=situations(ReceiverShapes(design)))
+    plan = make_plan(design, top, chosen, seed, wrapper)
+    if wrapper and not re.search(rf"(?m)^\s*module\s+{(module := wrapper.module)}\b", text):
+        text += "\n" + wrapper_verilog(wrapper)
+    if isinstance(plan, Plan) and verilog is None and find_top(top).iterates:
+        plan = replace(plan, situations=situations(ReceiverShapes(design)))
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -186,12 +192,11 @@ def verify(
         for each in seen:
             events.update(each["events"])
         bins: dict[str, int] = {}
-        if not any(outcomes.values()):
-            bins = (
-                dict(sorted({**data_bins(design, top, chosen.request), **events}.items()))
-                if width
-                else coverage(design, top, chosen.request, events)
-            )
+        if not any(outcomes.values()) and wrapper:
+            drawn = {} if isinstance(wrapper, Adc) else data_bins(design, top, chosen.request)
+            bins = dict(sorted({**drawn, **events}.items()))
+        elif not any(outcomes.values()):
+            bins = coverage(design, top, chosen.request, events)
         result = Verification(
             top=top,
             simulator=simulator,
@@ -200,10 +205,10 @@ def verify(
             scenarios=outcomes,
             clocks=sum(each["clocks"] for each in seen),
             longest_frame=max((each["longest"] for each in seen), default=0),
-            worst_case_cycles=plan.bounds.alone if isinstance(plan, Plan) else plan.worst_case,
+            worst_case_cycles=plan.worst_case,
             coverage=bins,
-            bus=bus,
-            bus_width=width,
+            bus=wrapper.bus if wrapper else None,
+            bus_width=wrapper.width if isinstance(wrapper, Dma | Adc) else None,
         )
         if output is not None:
             _save(result, folder, Path(output))

@@ -1,23 +1,19 @@
 """The cocotb tests that every top goes through. They run inside the simulator."""
 
-import json
-import pickle
 import random
 from collections.abc import Awaitable, Callable, Iterator
 from functools import reduce
 from itertools import chain, cycle, pairwise, repeat
-from pathlib import Path
 
 import cocotb
 from cocotb.handle import HierarchyObject
 
 from nomajd.cocotb_tests.bench.drivers import Bench, Pauses, Port, bursts
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
-from nomajd.cocotb_tests.regression.plan import PLAN_FILE, Plan
+from nomajd.cocotb_tests.regression.plan import Plan, load_plan, save_sights
 from nomajd.cocotb_tests.regression.situations import CORE_PATH, Sign
 
-# Written a moment ago by `verify`, in its private folder.
-PLAN: Plan = pickle.loads(Path(PLAN_FILE).read_bytes())
+PLAN: Plan = load_plan()
 BEATS = PLAN.streams[1].beats
 
 Scenario = Callable[[Bench, random.Random], Awaitable[None]]
@@ -32,8 +28,7 @@ def scenario(body: Scenario) -> object:
         await bench.reset()
         await body(bench, random.Random(f"{PLAN.seed} {body.__name__}"))
         await bench.idle(2 * BEATS + 16)
-        seen = {"events": bench.events, "clocks": bench.clocks, "longest": bench.longest_frame}
-        Path(f"{body.__name__}.json").write_text(json.dumps(seen))
+        save_sights(body.__name__, bench)
 
     return cocotb.test(name=body.__name__)(test)
 

@@ -184,5 +184,5 @@ class Bridge(wiring.Component):
         ]
         core_runs = Signal()
         m.d.sync += [core_runs.eq(reader.good | ~writer.busy), self.idle.eq(~writer.busy)]
-        m.submodules.core = core_instance(self._core, self._port, reader, writer, core_runs)
+        m.submodules.core = core_instance(self._core, self._port, reader, writer, runs=core_runs)
         return m

@@ -12,14 +12,14 @@ from nomajd.hw.bundle.diagram import timing_diagram
 from nomajd.hw.bundle.render import render
 from nomajd.hw.bundle.speed import typical
 from nomajd.hw.bundle.vivado import DEFAULT_PART, name_problem
-from nomajd.hw.interface.buses import dma_module
-from nomajd.hw.interface.dma import dma_buses
-from nomajd.hw.interface.packets import TransferLimits, packets
+from nomajd.hw.interface.packets import packets
 from nomajd.hw.interface.streams import Stream, Words
+from nomajd.hw.interface.timing import WAKE_CLOCKS
 from nomajd.hw.interface.traffic import Request
 from nomajd.hw.interface.verilog import LINT_WAIVERS, signals
 from nomajd.hw.tops import cycle_bounds, design_for, expected_response, find_top, ports
-from nomajd.hw.tops.source import cached_verilog, dma_verilog
+from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.wrappers import Wrapper, wrapper_verilog
 from nomajd.model.design import Design
 from nomajd.model.design.file import design_files
 from nomajd.model.design.keys import INTERLEAVERS
@@ -27,6 +27,7 @@ from nomajd.model.fixed.detector_state import detector_constants
 from nomajd.model.fixed.quantiser import NOISE_HEADROOM
 
 DEFAULT_MHZ = 100
+_CONVERTER_MHZ = 61.44
 _FEWEST_NOISE_STEPS = 4  # known to an eighth
 _ABOVE_ROUNDING = 200  # at a tenth of this, a receiver with pilots makes a quarter more errors
 
@@ -77,20 +78,20 @@ def core_files(
     request: Request,
     working: Request,
     mhz: int,
-    dma_width: int | None = None,
+    wrapper: Wrapper | None = None,
     cpp: bool = False,
 ) -> dict[str, str]:
     """Text by file name. The testbench sends `request`, and the constraints ask for `mhz`.
 
-    `working` has the frames of a working link, for the typical figures. With `dma_width`, the
-    DMA wrapper is added, and is what the scripts synthesise and package. `cpp` adds the C++.
+    `working` has the frames of a working link, for the typical figures. A `wrapper` is added, and
+    is what the scripts synthesise and package. `cpp` adds the C++.
     """
     design = design_for(design, top)
     name, port = design.name, ports(design, top)
     in_cpp = cpp_files(design, top, len(request.ctrl["id"]), mhz) if cpp else {}
     files = {f"{name}.v": cached_verilog(design, top)}
-    if dma_width:
-        files[f"{dma_module(name)}.v"] = dma_verilog(design, top, dma_width)
+    if wrapper:
+        files[f"{wrapper.module}.v"] = wrapper_verilog(wrapper)
     sources = list(files)
     traffic = (*request, *expected_response(design, top, request))
     for stream, words in zip(port.streams, traffic, strict=True):
@@ -104,11 +105,13 @@ def core_files(
         "ports": port,
         "packets": packets(port),
         "sources": sources,
-        "outermost": dma_module(name) if dma_width else name,
-        "dma_width": dma_width,
-        "transfers": TransferLimits(port, dma_width // 8) if dma_width else None,
+        "outermost": wrapper.module if wrapper else name,
+        "wrapper": wrapper,
+        "bus": wrapper.bus if wrapper else None,
+        "converter": wrapper.converter if wrapper else None,
+        "converter_mhz": _CONVERTER_MHZ,
+        "wake_clocks": WAKE_CLOCKS,
         "cpp": cpp,
-        "dma_buses": dma_buses,
         "signals": signals,
         "mhz": mhz,
         "part": DEFAULT_PART,
@@ -135,5 +138,7 @@ def core_files(
         "_package.tcl": "package.tcl",
         "_datasheet.md": "datasheet.md",
     }
+    if wrapper and wrapper.converter:
+        templates["_crossing.xdc"] = "crossing.xdc"
     files |= {name + ending: render(template, **values) for ending, template in templates.items()}
     return files | in_cpp | _transmitter_files(design)

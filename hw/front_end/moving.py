@@ -45,7 +45,8 @@ class MovingCorrelator(Correlator):
     users before it, which gives its couplings with those. The samples then meet all the weights.
 
     Ports:
-        column: a frame's columns follow its `channel` beat, and end before the next one.
+        column: a frame's columns follow its `channel` beat by two clocks or more, and end
+            before the next one.
     """
 
     def __init__(self, design: Design, settings: ShapeLike) -> None:
@@ -64,8 +65,8 @@ class MovingCorrelator(Correlator):
         m.d.comb += [channel.ready.eq(self.may_load & ~self.load), self.primed.eq(self.load)]
         m.d.sync += self.load.eq(accepts)
         m.d.comb += self.findings.eq(register(m, "findings", channel.payload.findings))
-        with m.If(accepts):
-            told = channel.payload.noise
+        told = register(m, "told", channel.payload.noise)
+        with m.If(self.load):
             m.d.sync += noise.eq(Mux(told < c.noise_floor, c.noise_floor, told))
 
         # turns[t] is the column's, t clocks later.

@@ -6,6 +6,7 @@ from nomajd.hw.front_end.correlator import Correlator
 from nomajd.hw.front_end.layouts import column_layout
 from nomajd.hw.front_end.source import Inputs, Source, join, samples_of
 from nomajd.hw.lib.arithmetic import select_hot
+from nomajd.hw.lib.pipeline import register
 from nomajd.model.design import Design
 
 COLUMN_CLOCKS = 1  # from the clock that takes a beat of din to the column with its samples
@@ -22,14 +23,19 @@ def _for_each_symbol(m: Module, design: Design, inputs: Inputs, correlator: Corr
     """A beat of din stays on offer while its gains pass, and is taken with its samples."""
     ctrl, din, channel, users = inputs.ctrl, inputs.din, correlator.channel, design.receiver.users
     turn = Signal(users + 1, name="turn")  # 0 between frames
+    # The shell's end of ctrl may lie far from here, so its beat waits in a register.
+    waits = Signal(name="ctrl_waits")
+    with m.If(~waits):
+        told = register(m, "told", Cat(ctrl.payload.noise_var, inputs.settings))
+        m.d.sync += waits.eq(ctrl.valid)
     m.d.comb += [
-        channel.valid.eq(ctrl.valid & ~turn.any()),
-        ctrl.ready.eq(channel.ready & ~turn.any()),
-        channel.payload.eq(Cat(ctrl.payload.noise_var, inputs.settings)),
+        channel.valid.eq(waits & ~turn.any()),
+        ctrl.ready.eq(~waits),
+        channel.payload.eq(told),
         din.ready.eq(turn[-1]),
     ]
     with m.If(channel.valid & channel.ready):
-        m.d.sync += turn.eq(1)
+        m.d.sync += [turn.eq(1), waits.eq(0)]
     with m.Elif(din.valid):
         m.d.sync += turn.eq(Cat(turn[-1] & ~din.payload.last, turn))
 
@@ -48,4 +54,4 @@ def _for_each_symbol(m: Module, design: Design, inputs: Inputs, correlator: Corr
 
 
 FOR_A_FRAME = Source(_for_a_frame)
-FOR_EACH_SYMBOL = Source(_for_each_symbol, lambda design: (COLUMN_CLOCKS, 0))
+FOR_EACH_SYMBOL = Source(_for_each_symbol, lambda design: (1 + COLUMN_CLOCKS, 0), frames=1)

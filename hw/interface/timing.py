@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Self
 
+WAKE_CLOCKS = 16  # of the slower clock, which a converter's port needs after a reset
+
 
 class Bounds(NamedTuple):
     """Latency runs from a frame's first input beat to its last output beat, with no stalls.

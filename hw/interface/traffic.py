@@ -34,14 +34,23 @@ def top_for(frames: Frames) -> str:
     return "decoder" if isinstance(frames, LlrFrames) else "receiver"
 
 
+def _ids(count: int) -> Words:
+    return {"id": one_beat(np.arange(count) % (1 << ID_WIDTH))}
+
+
+def slots_request(samples: NDArray) -> Request:
+    """frames × rows × symbols, for a receiver that is told nothing else."""
+    ctrl = _ids(len(samples)) | {"iteration_limit": one_beat(np.zeros(len(samples), np.int64))}
+    return Request(ctrl, _parts(samples.transpose(0, 2, 1), "re", "im"))
+
+
 def to_request(design: Design, frames: Frames) -> Request:
     """Quantise frames for `top_for(frames)`. Ids count up from 0."""
-    ctrl = {"id": one_beat(np.arange(len(frames)) % (1 << ID_WIDTH))}
     if isinstance(frames, LlrFrames):
-        return Request(ctrl, {"llr": quantise_llrs(design.formats, frames.llr)[..., None]})
+        llr = quantise_llrs(design.formats, frames.llr)
+        return Request(_ids(len(frames)), {"llr": llr[..., None]})
     samples, gains, noise = quantise_signals(design, frames)
-    ctrl["iteration_limit"] = one_beat(np.zeros_like(noise))
-    din = _parts(samples.transpose(0, 2, 1), "re", "im")
+    ctrl, din = slots_request(samples)
     if not design.source.estimates:
         ctrl["noise_var"] = one_beat(noise)
         (din if design.source.moves else ctrl).update(_parts(gains, "gain_re", "gain_im"))

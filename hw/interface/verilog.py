@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from amaranth import ClockSignal, Instance, Value
 from amaranth.back import rtlil
@@ -31,9 +32,19 @@ LINT_WAIVERS = {
 Buses = Mapping[str, Sequence[tuple[str, bool, int]]]
 """By the prefix of each AXI4-Stream port, its wires as `signals` gives them."""
 
-_CLOCK = "xilinx.com:signal:clock:1.0 aclk CLK"
-_RESET = "xilinx.com:signal:reset:1.0 aresetn RST"
 
+class Pin(NamedTuple):
+    """A port that belongs to no stream."""
+
+    name: str
+    is_input: bool
+    width: int
+    meaning: str
+    role: Literal["clock", "reset"] | None = None
+
+
+_CLOCK = "xilinx.com:signal:clock:1.0 {} CLK"
+_RESET = "xilinx.com:signal:reset:1.0 {} RST"
 
 _TO_VERILOG = "read_rtlil top.il; proc -nomux -norom; memory_collect; write_verilog -norename top.v"
 
@@ -101,13 +112,26 @@ def buses_of(*streams: Stream) -> Buses:
     return {stream.prefix: signals(stream) for stream in streams}
 
 
-def members(buses: Buses) -> dict[str, Member]:
+def byte_stream(width: int, *, inward: bool) -> list[tuple[str, bool, int]]:
+    """The wires of a stream as a DMA engine has them."""
+    forward = {"tdata": width, "tkeep": width // 8, "tlast": 1, "tvalid": 1}
+    return [*((role, inward, bits) for role, bits in forward.items()), ("tready", not inward, 1)]
+
+
+def members(buses: Buses, pins: Sequence[Pin] = ()) -> dict[str, Member]:
     """For a component that has these ports."""
-    return {
-        f"{prefix}_{role}": (In if is_input else Out)(width)
-        for prefix, wires in buses.items()
-        for role, is_input, width in wires
-    }
+    wires = [(f"{bus}_{role}", *rest) for bus, each in buses.items() for role, *rest in each]
+    return {name: (In if is_input else Out)(width) for name, is_input, width, *_ in [*wires, *pins]}
+
+
+def fields_in(stream: Stream, tdata: Value) -> dict[str, list[Value]]:
+    """Each field's items in a beat, one position after the other, without their padding."""
+    found: dict[str, list[Value]] = {}
+    for offset, field in stream.layout():
+        for item in range(field.count):
+            word = tdata[8 * (offset + item * field.item_bytes) :][: field.width]
+            found.setdefault(field.name, []).append(word.as_signed() if field.signed else word)
+    return found
 
 
 def facing(*streams: Stream) -> dict[str, Member]:
@@ -115,40 +139,44 @@ def facing(*streams: Stream) -> dict[str, Member]:
     return {name: member.flip() for name, member in members(buses_of(*streams)).items()}
 
 
-def core_instance(
-    name: str, ports: Ports, source: wiring.Component, sink: wiring.Component, runs: Value
-) -> Instance:
-    """A core's Verilog module, between two components that face it. `runs` is its aresetn."""
+def core_instance(name: str, ports: Ports, *sides: wiring.Component, runs: Value) -> Instance:
+    """A core's Verilog module, with `runs` as its aresetn. The `sides` have its other wires."""
+    signals = {wire: getattr(side, wire) for side in sides for wire in side.signature.members}
     wires = {
-        f"{'i' if member.flow == In else 'o'}_{wire}": getattr(side, wire)
-        for side, streams in ((source, (ports.ctrl, ports.din)), (sink, (ports.dout, ports.status)))
-        for wire, member in members(buses_of(*streams)).items()
+        f"{'i' if member.flow == In else 'o'}_{wire}": signals[wire]
+        for wire, member in members(buses_of(*ports.streams)).items()
     }
     return Instance(name, i_aclk=ClockSignal(), i_aresetn=runs, **wires)
 
 
-def _declarations(buses: Buses) -> Iterator[str]:
-    def declare(direction: str, width: int, name: str, interface: str, parameters: str = "") -> str:
-        attributes = f'  (* X_INTERFACE_INFO = "{interface}" *)\n'
-        if parameters:
-            attributes += f'  (* X_INTERFACE_PARAMETER = "{parameters}" *)\n'
-        return f"{attributes}  {direction} wire {f'[{width - 1}:0] ' if width > 1 else ''}{name}"
+def _declarations(buses: Buses, pins: Sequence[Pin]) -> Iterator[str]:
+    def declare(name: str, is_input: bool, width: int, interface: str, parameters: str = "") -> str:
+        named = {"X_INTERFACE_INFO": interface.format(name), "X_INTERFACE_PARAMETER": parameters}
+        attributes = "".join(f'  (* {key} = "{text}" *)\n' for key, text in named.items() if text)
+        bits = f"[{width - 1}:0] " if width > 1 else ""
+        return f"{attributes}  {'input' if is_input else 'output'} wire {bits}{name}"
 
     names = ":".join(buses)
-    yield declare("input", 1, "aclk", _CLOCK, f"ASSOCIATED_BUSIF {names}, ASSOCIATED_RESET aresetn")
-    yield declare("input", 1, "aresetn", _RESET, "POLARITY ACTIVE_LOW")
+    yield declare("aclk", True, 1, _CLOCK, f"ASSOCIATED_BUSIF {names}, ASSOCIATED_RESET aresetn")
+    yield declare("aresetn", True, 1, _RESET, "POLARITY ACTIVE_LOW")
     for prefix, wires in buses.items():
         for role, is_input, width in wires:
             interface = f"xilinx.com:interface:axis:1.0 {prefix} {role.upper()}"
-            direction = "input" if is_input else "output"
-            yield declare(direction, width, f"{prefix}_{role}", interface)
+            yield declare(f"{prefix}_{role}", is_input, width, interface)
+    resets = ":".join(pin.name for pin in pins if pin.role == "reset")
+    roles = {
+        "clock": (_CLOCK, f"ASSOCIATED_RESET {resets}"),
+        "reset": (_RESET, "POLARITY ACTIVE_HIGH"),
+        None: ("", ""),
+    }
+    yield from (declare(pin.name, pin.is_input, pin.width, *roles[pin.role]) for pin in pins)
 
 
-def with_interfaces(text: str, name: str, buses: Buses) -> str:
+def with_interfaces(text: str, name: str, buses: Buses, pins: Sequence[Pin] = ()) -> str:
     """Declare the top module's ports in order, each with the interface that Vivado gives it."""
     top, end, rest = text.partition("endmodule")
     body = re.sub(r"(?m)^  (input|output) .*\n  wire .*\n", "", top.partition("\n")[2])
-    declarations = ",\n".join(_declarations(buses))
+    declarations = ",\n".join(_declarations(buses, pins))
     return f"module {name} (\n{declarations}\n);\n{body}{end}{rest}"
 
 

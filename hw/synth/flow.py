@@ -10,12 +10,13 @@ from nomajd.hw.synth.steps import (
     LOGIC_CELLS,
     OverfullError,
     RouteReport,
+    is_converters,
     read_netlist,
     run_nextpnr,
     run_yosys,
 )
 from nomajd.hw.synth.tools import Progress, Tool, silent
-from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.wrappers import Wrapper, whole_verilog
 from nomajd.model.design import Design
 from nomajd.model.errors import InputError
 
@@ -39,6 +40,8 @@ class Synthesis:
     seed: int | None = None
     critical_path: tuple[PathStep, ...] = ()
     longest_path: LongestPath | None = None  # for Xilinx, which is not routed
+    bus: str | None = None  # the wrapper, which all figures include
+    converter_fmax_mhz: float | None = None  # of its second clock
 
     @property
     def area(self) -> dict[str, int]:
@@ -56,12 +59,15 @@ class Synthesis:
 
     def as_dict(self) -> dict[str, object]:
         available = find_device(self.device).capacity
-        return {"format": 1, **asdict(self), "available": available, "fits": self.fits}
+        values = asdict(self)
+        if not self.bus:
+            del values["bus"], values["converter_fmax_mhz"]
+        return {"format": 1, **values, "available": available, "fits": self.fits}
 
 
 def _critical_path(report: RouteReport, netlist: Netlist) -> tuple[PathStep, ...]:
-    clocked = (p for p in report.critical_paths if "<async>" not in (p["from"], p["to"]))
-    segments = next((path["path"] for path in clocked), [])
+    clocked = (p for p in report.critical_paths if p["from"] == p["to"] != "<async>")
+    segments = next((path["path"] for path in clocked if not is_converters(path["to"])), [])
     steps: list[PathStep] = []
     time = 0.0
     for segment in segments:
@@ -85,6 +91,7 @@ def _routed(counted: Synthesis, folder: Path, netlist: Netlist) -> Synthesis:
         counted,
         luts=report.used(LOGIC_CELLS),
         fmax_mhz=round(report.fmax_mhz, 2),
+        converter_fmax_mhz=report.converter_fmax_mhz and round(report.converter_fmax_mhz, 2),
         critical_path=_critical_path(report, netlist),
     )
 
@@ -101,6 +108,7 @@ def synthesise(
     device: str,
     top: str = "receiver",
     *,
+    wrapper: Wrapper | None = None,
     route: bool = True,
     seed: int = DEFAULT_SEED,
     placer: str | None = None,
@@ -123,16 +131,17 @@ def synthesise(
     versions = [tool.version for tool in (yosys, nextpnr) if tool]
 
     progress("generating Verilog")
-    verilog = cached_verilog(design, top)
-    synthesis = run_yosys(verilog, design.name, family, yosys, progress)
+    verilog, module = whole_verilog(design, top, wrapper)
+    synthesis = run_yosys(verilog, module, family, yosys, progress)
     progress("reading the netlist")
-    netlist = Netlist(read_netlist(synthesis), design.name, verilog)
+    netlist = Netlist(read_netlist(synthesis), module, verilog)
     blocks = netlist.blocks()
     luts, ffs, dsps, brams = (sum(b[resource] for b in blocks.values()) for resource in RESOURCES)
     logs = [str(yosys.log(synthesis))]
     counted = Synthesis(part.name, top, luts, ffs, dsps, brams, luts, blocks, versions[:1], logs)
+    counted = replace(counted, bus=wrapper.bus if wrapper else None)
     if family is XC7:
-        folder = run_sta(synthesis, design.name, yosys, progress)
+        folder = run_sta(synthesis, module, yosys, progress)
         return replace(counted, longest_path=longest_path(folder, netlist))
     if not nextpnr or not counted.fits:
         return counted

@@ -24,7 +24,7 @@ _COSTS = {
 }
 _MODULE = re.compile(r"module \\?([^\s(]+)")
 _SOURCE_LINE = re.compile(re.escape(VERILOG) + r":(\d+)")
-_WRAPPERS = re.compile(r"^shell\.core\.|^shell\.(?=.)")
+_WRAPPERS = re.compile(r"^(shell\.core\.)+|^shell\.(?=.)")
 _DUPLICATE_MARK = re.compile(r"\$\d+")
 
 
@@ -52,11 +52,15 @@ class Netlist:
         self._nets = top["netnames"]
         self._cells = top["cells"]
         # Amaranth writes one module for each instance and names it by its path.
-        self._starts, self._paths = [], []
+        self._starts, self._paths, core = [], [], ""
         for number, line in enumerate(verilog.split("\n"), 1):
             if found := _MODULE.match(line):
                 self._starts.append(number)
-                path = found[1].removeprefix(module).replace("__", ".").lstrip(".")
+                core = core or found[1]  # it comes first, and a wrapper holds it as `shell.core`
+                inside = found[1].removeprefix(module)
+                if inside == found[1]:
+                    inside = f"__shell__core{inside.removeprefix(core)}"
+                path = inside.replace("__", ".").lstrip(".")
                 self._paths.append(path or "shell")
         self._driver = {
             bit: name for name, cell in self._cells.items() for bit in _bits(cell, "output")

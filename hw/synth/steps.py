@@ -47,7 +47,7 @@ def _script(family: Family, module: str) -> str:
     ]
     if family is ICE40:
         # nextpnr-ice40 has no out-of-context mode, and the ports outnumber the pins.
-        lines.append(f"delete -port {module}/x:* {module}/aclk %d")
+        lines.append(f"delete -port {module}/x:* {module}/*clk %d")
     return "\n".join([*lines, f"write_json {_NETLIST}", ""])
 
 
@@ -78,13 +78,20 @@ def read_netlist(folder: Path) -> YosysNetlist:
     return json.loads(gzip.decompress((folder / _PACKED_NETLIST).read_bytes()))
 
 
+def is_converters(clock: str) -> bool:
+    """By the name that nextpnr gives a clock."""
+    return bool(re.search(r"(adc|dac)_clk", clock))
+
+
 class RouteReport:
     """What nextpnr wrote in a folder."""
 
     def __init__(self, folder: Path) -> None:
         report = json.loads((folder / REPORT).read_text(encoding="utf-8"))
         self._usage = report["utilization"]
-        self.fmax_mhz: float = min(clock["achieved"] for clock in report["fmax"].values())
+        rates: dict[str, float] = {name: x["achieved"] for name, x in report["fmax"].items()}
+        self.fmax_mhz = min(mhz for name, mhz in rates.items() if not is_converters(name))
+        self.converter_fmax_mhz = next((rates[x] for x in rates if is_converters(x)), None)
         self.critical_paths: list[CriticalPath] = report.get("critical_paths", [])
 
     def used(self, kinds: tuple[str, ...]) -> int:

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from nomajd.model.design import Design
 
+_HEADROOM = 4 / 3  # a quarter of the range is left for the overshoot of a radio's own filters
+
 
 def has_pulses(design: Design) -> bool:
     return design.waveform.samples_per_symbol > 1
@@ -60,12 +62,12 @@ def shaped(design: Design, symbols: NDArray, delays: ArrayLike = 0.0) -> NDArray
     return fftconvolve(impulses, np.array(taps(design, rate, delays), ndmin=symbols.ndim), axes=-1)
 
 
-def highest_sample(design: Design) -> float:
-    """Of I or Q, in whatever one user sends."""
-    rate, symbol = design.waveform.samples_per_symbol, float(design.slot.pilots.max(initial=1))
-    if not has_pulses(design):
-        return symbol
-    return symbol * np.pad(abs(taps(design, rate)), (0, rate - 1)).reshape(-1, rate).sum(0).max()
+def sent_full_scale(design: Design) -> float:
+    """Of I or Q, for whatever one user sends."""
+    rate, peak = design.waveform.samples_per_symbol, float(design.slot.pilots.max(initial=1))
+    if has_pulses(design):
+        peak *= np.pad(abs(taps(design, rate)), (0, rate - 1)).reshape(-1, rate).sum(0).max()
+    return _HEADROOM * peak
 
 
 def hop(design: Design) -> int:

@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nomajd.model.design import Design
-from nomajd.model.radio.pulses import has_pulses, highest_sample, shaped
+from nomajd.model.radio.pulses import has_pulses, sent_full_scale, shaped
 from nomajd.model.recordings.samples import CHUNK_SAMPLES
 from nomajd.model.recordings.slots import Slots
-
-_HEADROOM = 4 / 3  # a quarter of the range is left for the overshoot of a radio's own filters
 
 
 class Bursts(NamedTuple):
@@ -22,7 +20,7 @@ class Bursts(NamedTuple):
 
 def sent_bursts(design: Design, blocks: Iterable[NDArray]) -> Iterator[Bursts]:
     """From one user's slots × symbols. Pulses stay within ±1, as radios want of floats."""
-    full_scale = _HEADROOM * highest_sample(design)
+    full_scale = sent_full_scale(design)
     unit = full_scale if has_pulses(design) else 1
     step = max(CHUNK_SAMPLES // (design.frame_length * design.waveform.samples_per_symbol), 1)
     for block in blocks:

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import nomajd
-from nomajd.hw.tops.source import cached_verilog, dma_verilog
+from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.wrappers import Dma, wrapper_verilog
 from nomajd.testing import ports
 
 STORED = Path(__file__).parents[1] / "data" / "release1"
@@ -88,4 +89,4 @@ def test_verilog_ports(name):
     design = nomajd.load_design(preset, keys)
     assert declared(cached_verilog(design, top)) == PORTS[name]["verilog"]
     if "axi-dma" in PORTS[name]:
-        assert declared(dma_verilog(design, top, 64)) == PORTS[name]["axi-dma"]
+        assert declared(wrapper_verilog(Dma(design, top, 64))) == PORTS[name]["axi-dma"]

@@ -72,6 +72,11 @@ stand_in get_timing_paths {-setup -hold} -max_paths 0 { return [string toupper [
 stand_in get_property {} {} 2 { return $::env([lindex $plain 1]_SLACK) }
 stand_in create_clock {} {-name -period} 1
 stand_in set_false_path {} {-from -to} 0
+stand_in set_max_delay -datapath_only {-from -to} 1
+stand_in get_clocks {} -of_objects 0 { return clocks }
+stand_in get_cells -hierarchical -filter 0 { return cells }
+stand_in get_pins -hierarchical -filter 0 { return pins }
+stand_in get_files {} {} 1 { reads $plain }
 stand_in get_ports {} {} 1 { return ports }
 stand_in current_design {} {} 0 { return design }
 stand_in ipx::package_project {-import_files -force} {-root_dir -vendor -library -taxonomy -set_current} 0

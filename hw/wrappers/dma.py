@@ -9,26 +9,18 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.fifo import SyncFIFO, SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.interface.gearbox import Gearbox
+from nomajd.hw.interface.packets import TransferLimits
 from nomajd.hw.interface.ports import Ports
-from nomajd.hw.interface.verilog import Buses, core_instance, facing, members
+from nomajd.hw.interface.verilog import Buses, byte_stream, core_instance, facing, members
+from nomajd.hw.tops import cycle_bounds, ports
+from nomajd.hw.wrappers.gearbox import Gearbox
+from nomajd.hw.wrappers.wrapper import Wrapper
 from nomajd.model.outcomes import Framing
 
 WRAPPER_CLOCKS = 8  # what it adds to a frame's latency beside moving the words, rounded up
 
 # What the input side tells the output side about each frame.
 _MARK = StructLayout({"ends": 1, "is_short": 1})
-
-
-def dma_buses(width: int) -> Buses:
-    def wires(inward: bool) -> list[tuple[str, bool, int]]:
-        forward = {"tdata": width, "tkeep": width // 8, "tlast": 1, "tvalid": 1}
-        return [
-            *((role, inward, bits) for role, bits in forward.items()),
-            ("tready", not inward, 1),
-        ]
-
-    return {"s_axis": wires(True), "m_axis": wires(False)}
 
 
 class Unpacker(wiring.Component):
@@ -42,7 +34,7 @@ class Unpacker(wiring.Component):
     def __init__(self, ports: Ports, width: int) -> None:
         self._ports, self._bytes = ports, width // 8
         own = {"mark": Out(_MARK), "marks": Out(1), "may_mark": In(1)}
-        bus = members({"s_axis": dma_buses(width)["s_axis"]})
+        bus = members({"s_axis": byte_stream(width, inward=True)})
         super().__init__(own | bus | facing(ports.ctrl, ports.din))
 
     def _fill(self, m: Module, gearbox: Gearbox, ending: Signal) -> None:
@@ -102,7 +94,7 @@ class Packer(wiring.Component):
 
     def __init__(self, ports: Ports, width: int) -> None:
         self._ports, self._bytes = ports, width // 8
-        bus = members({"m_axis": dma_buses(width)["m_axis"]})
+        bus = members({"m_axis": byte_stream(width, inward=False)})
         own = {"mark": In(_MARK), "done": Out(1)}
         super().__init__(own | bus | facing(ports.dout, ports.status))
 
@@ -137,23 +129,45 @@ class Packer(wiring.Component):
         return m
 
 
-class DmaWrapper(wiring.Component):
-    """The Verilog module `core`, which holds up to `frames` frames, between the two.
+class Dma(Wrapper):
+    bus, purpose = "axi-dma", "an AXI DMA"
+
+    @property
+    def buses(self) -> Buses:
+        return {
+            f"{'s' if way else 'm'}_axis": byte_stream(self.width, inward=way)
+            for way in (True, False)
+        }
+
+    @property
+    def transfers(self) -> TransferLimits:
+        return TransferLimits(ports(self.design, self.top), self.width // 8)
+
+    def component(self) -> wiring.Component:
+        return DmaPort(self)
+
+
+class DmaPort(wiring.Component):
+    """The core between the two.
 
     The bytes of an input word are those up to the highest bit of tkeep. On the way out, tkeep is
     all ones but for a transfer's last word. tready is low during reset, and depends on no tvalid.
     """
 
-    def __init__(self, core: str, ports: Ports, width: int, frames: int) -> None:
-        self._core, self._ports, self._width, self._frames = core, ports, width, frames
-        super().__init__(members(dma_buses(width)))
+    def __init__(self, wrapper: Dma) -> None:
+        design, top = wrapper.design, wrapper.top
+        self._core, self._ports, self._width = design.name, ports(design, top), wrapper.width
+        self._frames = cycle_bounds(design, top).frames
+        super().__init__(wrapper.signature)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.unpacker = unpacker = Unpacker(self._ports, self._width)
         m.submodules.packer = packer = Packer(self._ports, self._width)
         m.submodules.marks = marks = SyncFIFO(width=_MARK.size, depth=self._frames + 2)
-        m.submodules.core = core_instance(self._core, self._ports, unpacker, packer, ~ResetSignal())
+        m.submodules.core = core_instance(
+            self._core, self._ports, unpacker, packer, runs=~ResetSignal()
+        )
         m.d.comb += [
             marks.w_en.eq(unpacker.marks),
             marks.w_data.eq(unpacker.mark),

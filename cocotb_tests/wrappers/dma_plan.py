@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from nomajd.cocotb_tests.bench.dma_drivers import DmaPlan, Transfer
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
 from nomajd.cocotb_tests.bench.transactions import transactions
-from nomajd.hw.interface.dma import WRAPPER_CLOCKS
+from nomajd.cocotb_tests.wrappers.dma_drivers import DmaPlan, Transfer
 from nomajd.hw.interface.packets import Packet, packets
 from nomajd.hw.interface.traffic import Request
 from nomajd.hw.tops import cycle_bounds, find_top, ports
+from nomajd.hw.wrappers.dma import WRAPPER_CLOCKS, Dma
 from nomajd.model.design import Design
 from nomajd.model.outcomes import Framing
 from nomajd.sim.stimulus.frames import Stimulus
@@ -73,7 +73,8 @@ def _ragged(transfer: Transfer, lanes: int, rng: Generator) -> Transfer:
     return replace(transfer, data=data, keep=keep)
 
 
-def dma_plan(design: Design, top: str, frames: Stimulus, seed: int, width: int) -> DmaPlan:
+def dma_plan(wrapper: Dma, frames: Stimulus, seed: int) -> DmaPlan:
+    design, top, width = wrapper.design, wrapper.top, wrapper.width
     rng, lanes, port = np.random.default_rng([seed, 2]), width // 8, ports(design, top)
     request, answer = packets(port)
     whole = transactions(design, top, frames, rng)

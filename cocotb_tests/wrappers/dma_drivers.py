@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import repeat
-from typing import cast
+from typing import ClassVar, cast
 
 from cocotb.clock import Clock
 from cocotb.handle import HierarchyObject, LogicObject
@@ -31,11 +31,13 @@ class Transfer:
 class DmaPlan:
     """What `verify` hands to the simulator's process: the transfers of each scenario."""
 
+    tests: ClassVar[str] = "nomajd.cocotb_tests.wrappers.dma_scenarios"
+
     answer: Packet
     worst_case: int
     patience: int
     seed: int
-    transfers: dict[str, list[Transfer]]
+    scenarios: dict[str, list[Transfer]]
 
 
 class DmaBench:

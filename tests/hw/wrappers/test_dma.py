@@ -4,7 +4,8 @@ import pytest
 
 import nomajd
 from nomajd.hw.tops import ports
-from nomajd.hw.tops.source import cached_verilog, dma_verilog
+from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.wrappers import Dma, wrapper_verilog
 
 TINY = nomajd.load_design("tiny")
 DMA = {"bus": "axi-dma", "simulator": "icarus"}
@@ -35,7 +36,7 @@ def test_a_ctrl_beat_may_be_longer_than_the_widest_bus():
     ],
 )
 def test_a_broken_wrapper_fails(signal, value, symptom):
-    top, end, rest = dma_verilog(TINY, "sorter", 64).partition("endmodule")
+    top, end, rest = wrapper_verilog(Dma(TINY, "sorter", 64)).partition("endmodule")
     top = top.replace(f"({signal})", "(right)").replace(f"assign {signal} =", "assign right =")
     verilog = f"{cached_verilog(TINY, 'sorter')}{top}  assign {signal} = {value};\n{end}{rest}"
     failures = nomajd.verify("tiny", "sorter", frames=4, verilog=verilog, **DMA).failures

@@ -1,21 +1,17 @@
 """The cocotb tests of the DMA wrapper. They run inside the simulator."""
 
-import json
-import pickle
 import random
 from collections.abc import Awaitable, Callable
 from itertools import chain, repeat
-from pathlib import Path
 
 import cocotb
 from cocotb.handle import HierarchyObject
 
-from nomajd.cocotb_tests.bench.dma_drivers import DmaBench, DmaPlan, Transfer
 from nomajd.cocotb_tests.bench.drivers import Pauses, bursts
-from nomajd.cocotb_tests.regression.plan import PLAN_FILE
+from nomajd.cocotb_tests.regression.plan import load_plan, save_sights
+from nomajd.cocotb_tests.wrappers.dma_drivers import DmaBench, DmaPlan, Transfer
 
-# Written a moment ago by `verify`, in its private folder.
-PLAN: DmaPlan = pickle.loads(Path(PLAN_FILE).read_bytes())
+PLAN: DmaPlan = load_plan()
 _JAM_CLOCKS = min(4 * PLAN.worst_case, 2000)
 
 Scenario = Callable[[DmaBench, list[Transfer], random.Random], Awaitable[None]]
@@ -28,10 +24,9 @@ def scenario(body: Scenario) -> object:
     async def test(dut: HierarchyObject) -> None:
         bench = DmaBench(dut, PLAN.answer, PLAN.worst_case, PLAN.patience)
         await bench.reset()
-        await body(bench, PLAN.transfers[name], random.Random(f"{PLAN.seed} {name}"))
+        await body(bench, PLAN.scenarios[name], random.Random(f"{PLAN.seed} {name}"))
         await bench.idle(PLAN.answer.size + 16)
-        seen = {"events": bench.events, "clocks": bench.clocks, "longest": bench.longest_frame}
-        Path(f"{name}.json").write_text(json.dumps(seen))
+        save_sights(name, bench)
 
     return cocotb.test(name=name)(test)
 
