@@ -25,6 +25,7 @@ links:
 
 demo: setup
 	$(BIN)/python examples/demo.py
+	$(BIN)/python examples/radio.py
 
 test: setup
 	$(BIN)/pytest -n $(JOBS) --dist worksteal $(if $(SLOW),,-m "not slow")

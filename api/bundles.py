@@ -97,12 +97,13 @@ def build(
     *,
     board: str,
     mhz: int | None = None,
+    self_test: bool = False,
     seed: int = DEFAULT_SEED,
     native: bool = False,
     progress: Progress = silent,
 ) -> Bitstream:
     """Write a board's bundle with its bitstream. Raises CheckError if it misses timing or fit."""
-    project, target = Project.plan(design, top, board, mhz), Path(folder)
+    project, target = Project.plan(design, top, board, mhz, self_test), Path(folder)
     progress("generating the bundle")
     files = _board_files(project)
     if lacks_vivado(project):

@@ -12,6 +12,8 @@ from nomajd.cocotb_tests.bench.drivers import Bench, bursts
 from nomajd.cocotb_tests.bench.scoreboard import Scoreboard
 from nomajd.cocotb_tests.bench.transactions import misframed, transactions
 from nomajd.hw.tops import ports
+from nomajd.sim.engines.adc import through_adc
+from nomajd.sim.engines.dac import through_dac
 from nomajd.sim.engines.simulated_board import SimulatedBoard
 from nomajd.sim.stimulus.frames import stimulus
 
@@ -23,5 +25,7 @@ __all__ = [
     "misframed",
     "ports",
     "stimulus",
+    "through_adc",
+    "through_dac",
     "transactions",
 ]

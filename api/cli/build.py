@@ -20,11 +20,18 @@ def build(
     ] = None,
     top: Annotated[str, typer.Option(help="{board_tops}.")] = "receiver",
     mhz: Annotated[
-        int | None, typer.Option(help="The core's clock; each board has a safe default.")
+        int | None,
+        typer.Option(help="The core's clock; else the board's safe one, or 100 for --self-test."),
     ] = None,
     seed: Annotated[
         int, typer.Option(min=0, max=MAX_SEED, help="nextpnr's placement seed.")
     ] = DEFAULT_SEED,
+    self_test: Annotated[
+        bool,
+        typer.Option(
+            "--self-test", help="Add transmitters and a channel, and report on the serial port."
+        ),
+    ] = False,
     native: NativeOption = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
@@ -36,7 +43,15 @@ def build(
     design, folder = load_design(source, overrides), output or Path("build", board)
     with activity() as progress:
         made = bundles.build(
-            design, folder, top, board=board, mhz=mhz, seed=seed, native=native, progress=progress
+            design,
+            folder,
+            top,
+            board=board,
+            mhz=mhz,
+            self_test=self_test,
+            seed=seed,
+            native=native,
+            progress=progress,
         )
     program = f"{made.programmer} {shlex.quote(str(made.path))}"
     if as_json:
@@ -51,5 +66,8 @@ def build(
             f"It takes {made.luts:,} logic cells, {made.dsps} DSP blocks, {made.brams} block RAMs"
         )
     print(f"Program the board with:\n  {program}")
+    if self_test:
+        print("Then read its reports:\n  python -m serial.tools.miniterm PORT 1000000")
+        return
     resolved = shlex.quote(str(folder / f"{design.name}_design.toml"))
     print(f"Then:\n  nomajd decode {resolved} FRAMES -o OUT --engine board --port PORT")

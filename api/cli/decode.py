@@ -15,6 +15,7 @@ from nomajd.cli.recording_options import (
     PortOption,
     RecordingOption,
 )
+from nomajd.model.errors import InputError
 
 if TYPE_CHECKING:
     from nomajd.sim.engines.summary import Summary
@@ -70,6 +71,13 @@ def decode(
     back_to_back: Annotated[
         bool, typer.Option("--back-to-back", help="On rtl, offer the frames with no gap.")
     ] = False,
+    bus: Annotated[
+        str | None, typer.Option(help="adc: send a recording through that port, or its model.")
+    ] = None,
+    sample_rate: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="The ADC's, beside a core at 100 MHz; else 61.44e6."),
+    ] = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -84,6 +92,12 @@ def decode(
     from nomajd.sim.engines.dispatch import decode_chunks
     from nomajd.sim.engines.summary import Summary
 
+    if bus not in (None, "adc"):
+        raise InputError(f"decode knows only --bus adc, not {bus!r}")
+    if sample_rate is not None and (bus, engine) != ("adc", "rtl"):
+        raise InputError("--sample-rate applies only with --engine rtl --bus adc")
+    if bus and back_to_back:
+        raise InputError("with --bus adc the samples set the pace, so leave out --back-to-back")
     design = load_design(source, overrides)
     check_output(output, DATA_SUFFIXES, [frames_file, *design_inputs(source, overrides)])
     bar = Progress(console=messages, transient=True, disable=not messages.is_terminal)
@@ -102,11 +116,18 @@ def decode(
             recording=recording,
         )
         bar.update(task, description="Decoding", total=len(frames))
-        summary = Summary()
+        summary, adc = Summary(), None
+        if bus:
+            from nomajd.sim.engines.adc import AdcInput
+
+            adc = AdcInput(design, frames, sample_rate)
+
+        def show(done: int) -> None:
+            bar.update(task, completed=done)
 
         def counted() -> Iterator[dict]:
             for chunk, results in decode_chunks(
-                design, frames, engine, port, lambda n: bar.update(task, completed=n), back_to_back
+                design, frames, engine, port, show, back_to_back, adc
             ):
                 summary.add(chunk, results)
                 yield results.arrays()
@@ -114,6 +135,7 @@ def decode(
         with step(lambda: f"decoding: {summary.frames:,} of {len(frames):,} frames"):
             save_chunks(counted(), output, len(frames))
     if as_json:
-        print_json({"engine": engine, **summary.to_json()})
+        dropped = {"dropped": len(frames) - summary.frames} if bus else {}
+        print_json({"engine": engine, **summary.to_json(), **dropped})
     else:
         _print_report(summary, engine, output)

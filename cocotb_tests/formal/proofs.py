@@ -12,6 +12,7 @@ from nomajd.cocotb_tests.formal.invariants import InductiveLedger
 from nomajd.cocotb_tests.formal.ledger import SEATS, patience
 from nomajd.cocotb_tests.formal.properties import Checker, Reduces, Sorts, StreamRules
 from nomajd.cocotb_tests.formal.solver import Model
+from nomajd.cocotb_tests.formal.whole_slots import WholeSlots
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.tops import TOPS
 from nomajd.model.design import Design
@@ -60,7 +61,7 @@ class Proof:
     checker: Callable[[], Checker]
     faults: tuple[Fault, ...]
     clocks: int | None = None  # how far from power-up the solver looks; None for induction
-    depth: int = 4  # of the induction
+    depth: int | None = 4  # of the induction; None leaves the invariant to the solver
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,15 @@ def proofs() -> dict[str, Proof]:
         ),
         "controller": _controller_proof(smallest, shortcut=False),
         "controller_shortcut": _controller_proof(smallest, shortcut=True),
+        "whole_slots": Proof(
+            claim="the ADC port delivers no slot in part, and slots in = decoded + dropped",
+            checker=WholeSlots,
+            faults=(
+                Fault("top.block.queue", r"cell \$ne", "cell $ge", "whole"),
+                Fault("top.block", r"(connect \\cut) .*", r"\1 1'0", "counts"),
+            ),
+            depth=None,
+        ),
     }
 
 
@@ -163,6 +173,8 @@ def prove(proof: Proof) -> Verdict:
     model = _model(netlist, checker)
     if proof.clocks:
         holds = model.holds_for(proof.clocks)
+    elif proof.depth is None:
+        holds = model.holds_by_reachability()
     else:
         # A checker that looks inside its block keeps copies of the registers that have no name.
         holds = model.holds_by_induction(proof.depth, merge=bool(checker.probes))

@@ -96,6 +96,10 @@ class Model:
         base, step = self._ask(f"{first}; bmc3 -F {depth}", f"{then}; ind -F {depth}")
         return _is_clear(base, depth) and Answer(step[0]) is Answer.PROVED
 
+    def holds_by_reachability(self) -> bool:
+        """Whether property-directed reachability, which finds its own invariant, proves it."""
+        return Answer(self._ask(f"{_SIMPLIFY}; pdr")[0][0]) is Answer.PROVED
+
     def has_counterexample(self, clocks: int) -> bool:
         """Whether a seeded search finds inputs that fail an assertion so soon after power-up."""
         search = f"addflop; sim3 -F {clocks} -R 1 -W 64"

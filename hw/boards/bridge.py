@@ -151,28 +151,39 @@ class ReplyWriter(wiring.Component):
         return m
 
 
-class Bridge(wiring.Component):
-    """The Verilog module `core` between the two. `run` may change at any time, and resets if low.
+class BoardLogic(wiring.Component):
+    """What stands between a board's PLL and its pins. `run` may change at any time; low resets.
 
-    `rx` and `tx` are the serial line, and `idle` is high while a request would be heard.
+    `rx` and `tx` are the serial line, and `idle` lights the LED.
     """
 
-    def __init__(self, core: str, port: Ports, bit_clocks: int, identity: bytes) -> None:
-        self._core, self._port, self._bit_clocks, self._identity = core, port, bit_clocks, identity
+    def __init__(self) -> None:
         super().__init__({"aclk": In(1), "run": In(1), "rx": In(1), "tx": Out(1), "idle": Out(1)})
 
-    def _reset(self, m: Module) -> None:
-        """Lasts until `run` has been steady for a while, which also outlasts a bouncing button."""
+    def build(self, m: Module) -> None:
+        raise NotImplementedError
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.domains.sync = ClockDomain(local=True)
+        # The reset lasts until `run` has been steady a while, so it outlasts a bouncing button.
         halts, settled = Signal(), Signal(_SETTLE_BITS + 1, reset_less=True)
         # A PLL may give no clock before it locks, so the fall of `run` must not need one.
         m.submodules.synchroniser = AsyncFFSynchronizer(~self.run, halts)
         m.d.sync += settled.eq(Mux(halts, 0, settled + ~settled[-1]))
         m.d.comb += [ClockSignal().eq(self.aclk), ResetSignal().eq(~settled[-1])]
+        self.build(m)
+        return m
 
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.domains.sync = ClockDomain(local=True)
-        self._reset(m)
+
+class Bridge(BoardLogic):
+    """The Verilog module `core` between the two. `idle` is high while a request would be heard."""
+
+    def __init__(self, core: str, port: Ports, bit_clocks: int, identity: bytes) -> None:
+        self._core, self._port, self._bit_clocks, self._identity = core, port, bit_clocks, identity
+        super().__init__()
+
+    def build(self, m: Module) -> None:
         m.submodules.reader = reader = RequestReader(self._port, self._bit_clocks)
         m.submodules.writer = writer = ReplyWriter(self._port, self._bit_clocks, self._identity)
         m.d.comb += [
@@ -185,4 +196,3 @@ class Bridge(wiring.Component):
         core_runs = Signal()
         m.d.sync += [core_runs.eq(reader.good | ~writer.busy), self.idle.eq(~writer.busy)]
         m.submodules.core = core_instance(self._core, self._port, reader, writer, runs=core_runs)
-        return m

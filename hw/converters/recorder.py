@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.converters.records import COUNTER_BITS, power_shift, record_stream
 from nomajd.hw.interface.verilog import byte_stream, facing, fields_in, members
 from nomajd.hw.lib.arithmetic import select
-from nomajd.hw.lib.pipeline import Store, delay, register
+from nomajd.hw.lib.pipeline import Store, register
 from nomajd.hw.lib.streams import StreamBuffer
 from nomajd.hw.tops import ports
 from nomajd.model.design import Design

@@ -134,8 +134,13 @@ class Decoder(wiring.Component):
             eliminator.in_last.eq(delay(m, "last", sorter.last, fetch)),
             columns.valid.eq(eliminator.valid),
             columns.last.eq(eliminator.last),
-            columns.tag.eq(delay(m, "tag", tag, transit)),
         ]
+        # The tag counts only with the last column, so a register for each frame carries it.
+        late_tag = tag
+        for start in range(0, transit, shapes.beats):
+            with m.If(delay(m, "passes", sorter.last, start)):
+                late_tag = register(m, "tag", late_tag)
+        m.d.comb += columns.tag.eq(late_tag)
 
         # The symbols are looked up just in time to meet their columns.
         word = ArrayLayout(shapes.symbol, shapes.symbols)

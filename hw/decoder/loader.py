@@ -17,7 +17,7 @@ _SUMS_LATENCY = 4  # from the last column to the summary's totals
 
 
 def columns_signature(shapes: DecoderShapes) -> wiring.Signature:
-    """Reduced columns in the sorter's order. The last beat's padding may hold anything."""
+    """Reduced columns in the sorter's order. `tag` counts in the last beat, and its padding not."""
     return wiring.Signature(
         {
             "valid": Out(1),

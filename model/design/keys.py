@@ -24,7 +24,7 @@ from nomajd.model.design.settings import (
     Section,
     WaveformSettings,
 )
-from nomajd.model.errors import InputError
+from nomajd.model.errors import InputError, warn
 from nomajd.model.files.matrices import code_of, read_code, read_interleavers
 
 SECTIONS: dict[str, type[Section]] = {
@@ -91,6 +91,8 @@ def merged(keys: Mapping[str, object], changes: Mapping[str, object]) -> dict[st
     kept = dict(keys)
     if any(changes.get(key) is not None for key in _CODE_SOURCES):
         kept = {key: value for key, value in kept.items() if not key.startswith("code.")}
+        if keys.get(CRC) is not None and CRC not in changes:
+            warn(f"another code leaves the design without its CRC; set {CRC} again to keep it")
     return {
         key: value.item() if isinstance(value, np.generic) else value
         for key, value in {**kept, **changes}.items()

@@ -167,13 +167,17 @@ class Recording:
     def has_gaps(self) -> bool:
         return bool(self._missing)
 
+    @property
+    def full_scale(self) -> float:
+        return float(self._scale.full_scale)
+
     def __len__(self) -> int:
         return self._count
 
     def _batch(self, numbers: NDArray, block: NDArray, at_limit: NDArray) -> Batch:
         r = self._scale.mended(self._design, block - self._dc)
         r = r.reshape(len(r), *antenna_shape(self._design, self._design.frame_length))
-        full_scale = np.full(len(r), float(self._scale.full_scale))
+        full_scale = np.full(len(r), self.full_scale)
         return Batch(SignalFrames(r, full_scale=full_scale), numbers, at_limit)
 
     def batches(self, sizes: Iterator[int]) -> Iterator[Batch]:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from nomajd.model.frames.scale import warn_of_scale
 from nomajd.model.outcomes import SearchEnd
 from nomajd.model.radio.doubts import Doubts
 from nomajd.model.recordings.slots import Recording
+
+if TYPE_CHECKING:
+    from nomajd.sim.engines.adc import AdcInput
 
 ENGINES = ("float", "fixed", "cpp", "rtl", "board")
 
@@ -129,8 +132,12 @@ def decode_chunks(
     port: str | None,
     progress: Progress | None,
     back_to_back: bool,
+    adc: "AdcInput | None" = None,
 ) -> Iterator[tuple[Frames, Results]]:
-    """`decode` for checked frames, a chunk at a time, each with its results."""
+    """`decode` for checked frames, a chunk at a time, each with its results.
+
+    With `adc`, which holds the same recording, its samples go through the ADC port.
+    """
     done = clipped = sure = accepted = 0
     doubts = None
     if design.source.estimates and not isinstance(frames, LlrFrames):
@@ -138,7 +145,10 @@ def decode_chunks(
     with engine_in_use(design, engine, port, back_to_back) as decoder:
         # The core runs empty between chunks, which only long ones make up for.
         sizes = _sizes(_MAX_CHUNK if back_to_back else _FIRST_CHUNK)
-        for chunk, slots, results in _chunks(decoder, frames, sizes):
+        chunks: Iterator[tuple[Frames, NDArray, Results]] = _chunks(decoder, frames, sizes)
+        if adc:
+            chunks = adc.decoded_in_verilog() if engine == "rtl" else adc.decoded_by(decoder)
+        for chunk, slots, results in chunks:
             if design.crc and isinstance(chunk, LlrFrames):
                 # The decoder alone knows nothing of the CRC.
                 is_sure = np.asarray(results.reason == SearchEnd.SURE)
@@ -158,6 +168,11 @@ def decode_chunks(
         warn(
             f"the CRC fails in {sure - accepted:,} of the {sure:,} frames that the decoder is sure "
             "of; is code.crc the sender's, with its start value and its final XOR?"
+        )
+    if done < len(frames):
+        warn(
+            f"the ADC port dropped {len(frames) - done:,} of {len(frames):,} slots, as the core "
+            "did not keep up; `slot` in the results numbers the others"
         )
     if clipped:
         warn(

@@ -40,19 +40,26 @@ class SimulatedBoard:
     """Use it in a `with` block, and give `port` to the board engine. The PLL is a stand-in.
 
     `to_board` and `to_host` may be replaced by functions that damage the bytes on their way.
-    The slowest clock is the default, because it has the fewest cycles to a byte.
+    The slowest clock is the default, because it has the fewest cycles to a byte. With
+    `self_test` it is that of `build --self-test`, whose reports can be read from `port`.
 
     >>> with SimulatedBoard("tiny") as board:
     ...     results = nomajd.decode("tiny", frames, "board", port=board.port)
     """
 
     def __init__(
-        self, design: Source, top: str = "receiver", board: str = "ulx3s", mhz: int = MIN_MHZ
+        self,
+        design: Source,
+        top: str = "receiver",
+        board: str = "ulx3s",
+        mhz: int = MIN_MHZ,
+        *,
+        self_test: bool = False,
     ) -> None:
         if not hasattr(os, "openpty"):
             raise ToolError("a simulated board needs a pseudo-terminal, which this system lacks")
         design = as_design(design)
-        project = Project.plan(design, top, board, mhz)
+        project = Project.plan(design, top, board, mhz, self_test)
         sources = [cached_verilog(design, top), project.files[f"{project.module}.v"]]
         verilog = "".join([*sources, _PRIMITIVES.read_text(), _bench(project)])
         self._library = library = ctypes.CDLL(
@@ -65,6 +72,7 @@ class SimulatedBoard:
         library.board_run.restype = number
         self._bit_clocks = project.bit_clocks
         self._patience = worst_case_cycles(design, top) // (BITS_PER_BYTE * project.bit_clocks) + 4
+        self._is_restless = self_test
         self.to_board: Wire = bytes
         self.to_host: Wire = bytes
 
@@ -98,7 +106,7 @@ class SimulatedBoard:
         """The clock runs only until the line has been quiet for longer than any frame takes."""
         quiet = self._patience
         while not self._stopping.is_set():
-            wait = _NAP_SECONDS if quiet >= self._patience else 0
+            wait = _NAP_SECONDS if quiet >= self._patience and not self._is_restless else 0
             has_input = select.select([self._terminal], [], [], wait)[0]
             if has_input or not wait:
                 sent = self.to_board(os.read(self._terminal, 1 << 12)) if has_input else b""

@@ -1,8 +1,5 @@
 """The transmitter's Verilog, alone and looped into the receiver's."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -68,11 +65,3 @@ def test_the_datasheet_tells_of_the_pilots_and_the_crc(tmp_path):
     text = (tmp_path / "noma_rx_datasheet.md").read_text()
     wanted = ("from the 3 bits on din", "Send 8 pilots first", "polynomial 0x3, start value 0x1")
     assert [words for words in wanted if words not in text] == []
-
-
-def test_the_example_brings_the_text_back(tmp_path, monkeypatch, capsys):
-    example = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "radio.py"))
-    monkeypatch.chdir(tmp_path)
-    nomajd.save_design(RADIO, "radio.toml")
-    assert example["main"]("radio.toml") == 0
-    assert "'Gate 2 is open.'" in capsys.readouterr().out

@@ -9,7 +9,7 @@ import pytest
 from nomajd.model.design import Design
 from nomajd.model.design.file import PRESETS, design_files, load_design, save_design
 from nomajd.model.design.keys import KEYS, SECTIONS
-from nomajd.model.errors import InputError
+from nomajd.model.errors import InputError, InputWarning
 
 TINY = '[code]\nname = "ebch_8_4"\n\n[receiver]\nusers = 2  # a, b\n'
 OWN_CODE = {
@@ -224,3 +224,8 @@ def test_the_manual_has_every_key_with_its_default():
         for algorithm, cell in zip(("paper", "tuned", "maxlog"), cells, strict=True):
             receiver = design.override({"receiver.algorithm": algorithm}).receiver
             assert cell == str(getattr(receiver, key)).lower(), (key, algorithm)
+
+
+def test_another_code_says_that_it_drops_the_crc():
+    with pytest.warns(InputWarning, match="without its CRC"):
+        assert load_design("air64-30", {"code.name": "ebch_32_16"}).crc is None

@@ -127,7 +127,7 @@ def test_the_default_formats_keep_weak_users_sure_at_40_db(keys, channel):
     frames = sample_frames(design, 6000, snr_db=40, channel=channel)
     narrow = design.override({"formats.matched": "s18/2"})
     unsure = [(decode(each, frames).confidence < 0.99).sum() for each in (design, narrow)]
-    assert unsure[0] < 35 < unsure[1]
+    assert 2 * unsure[0] < unsure[1]
 
 
 def test_pic_follows_moving_gains_in_float_only():

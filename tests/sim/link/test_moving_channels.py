@@ -49,7 +49,7 @@ def test_the_yardsticks_keep_their_order(antennas):
     design = MOVING.override({"receiver.antennas": antennas, "receiver.users": 1 + antennas})
     run = simulate(
         design,
-        12 - 2 * antennas,
+        14 - 4 * antennas,
         receivers=["genie", "ml", "jd", "sic"],
         channel=Channel(coherence=2, power_ratio=1),
         engine="float",
