@@ -51,8 +51,8 @@ class _Receiver:
         entries = len(self._shapes.constants.shortcut_confidence)
         flips, parity = self._shapes.flips, self._n - self._design.code.k
         shortcut = joined(
-            {"summed bits": words * flips * (f.llr.width + count)},
-            {"codeword bits": flips * self._n + bool(flips) * (parity << flips)},
+            {"weakest bits": words * flips * (f.llr.width + count)},
+            {"flipped bits": flips * self._n + bool(flips) * (parity << flips)},
             times(flips, self._fabric.table(1 << count, parity)),
             {"codeword bits": self._users * self._n},
             {"summed bits": words * (f.penalty.width + count)},
@@ -68,9 +68,8 @@ class _Receiver:
     def pool(self) -> Terms:
         f = self._f
         word = self._symbols * ((self.served + 2) * f.llr.width + f.posterior.width)
-        each = joined(
-            {"1": 1, "n": self._n, "word bits": word}, self._beat_store(self.served * f.llr.width)
-        )
+        store = times(self._shapes.stores_jobs, self._beat_store(self.served * f.llr.width))
+        each = joined({"1": 1, "n": self._n, "word bits": word}, store)
         return times(self._decoders, each)
 
     def collector(self) -> Terms:
@@ -110,7 +109,9 @@ class _Receiver:
 def receiver_terms(design: Design, fabric: Fabric) -> dict[str, Terms]:
     """The pool of decoders, and all that joins it to the detector."""
     receiver = _Receiver(design, fabric)
-    decoder = decoder_terms(design, fabric, receiver.served, chunks=True)
+    decoder = decoder_terms(
+        design, fabric, ReceiverShapes(design).decoder, receiver.served, pooled=True
+    )
     return {
         **{block: times(design.decoders, terms) for block, terms in decoder.items()},
         "detection": receiver.detection(),

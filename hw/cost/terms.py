@@ -6,6 +6,7 @@ from nomajd.hw.cost.decoder_terms import decoder_terms
 from nomajd.hw.cost.detector_terms import detector_terms
 from nomajd.hw.cost.fabric import FABRICS, Terms
 from nomajd.hw.cost.receiver_terms import receiver_terms
+from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.synth.devices import ECP5, Family
 from nomajd.hw.tops import design_for, find_top
 from nomajd.hw.tops.record import Part, Top
@@ -29,7 +30,8 @@ def block_terms(design: Design, top: str, family: Family) -> dict[str, Terms]:
         return detector_terms(design, fabric) | {rest: {"1": 1, "bits": bits}}
     if record.parts != Part.DECODER:
         raise InputError(f"the cost model knows whole decoders only, and not the {top} top")
-    return decoder_terms(design, fabric, 1, chunks=False) | {rest: {"1": 1, "k": design.code.k}}
+    decoder = decoder_terms(design, fabric, DecoderShapes(design), 1, pooled=False)
+    return decoder | {rest: {"1": 1, "k": design.code.k}}
 
 
 def kind_of(path: str, design: Design, top: str) -> str:

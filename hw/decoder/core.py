@@ -46,6 +46,7 @@ def decoder_bounds(design: Design) -> DecoderBounds:
         sorting
         + _FETCH_LATENCY
         + eliminator_latency(shapes.height, shapes.stages_per_clock, shapes.symbols)
+        - shapes.by_checks
     )
     search, readout = search_bound(design) + HAND_OVER, output_clocks(shapes)
     # Only two frames may be between the sorter and the end of the search.
@@ -83,9 +84,13 @@ class Decoder(wiring.Component):
     """
 
     def __init__(
-        self, shapes: DecoderShapes, generators: NDArray, *, whole: bool = False, relays: int = 0
+        self, shapes: DecoderShapes, generators: NDArray, *, pooled: bool = False, relays: int = 0
     ) -> None:
-        self._shapes, self._relays, self._reencoder = shapes, relays, Reencoder(shapes, whole=whole)
+        self._shapes, self._relays, self._reencoder = (
+            shapes,
+            relays,
+            Reencoder(shapes, pooled=pooled),
+        )
         self._matrices = [null_space(each) if shapes.by_checks else each for each in generators]
         super().__init__(
             {
@@ -102,7 +107,7 @@ class Decoder(wiring.Component):
         m, shapes = Module(), self._shapes
         m.submodules.sorter = sorter = sorter_for(shapes)(shapes)
         m.submodules.eliminator = eliminator = Eliminator(
-            shapes.height, shapes.stages_per_clock, shapes.symbols
+            shapes.height, shapes.stages_per_clock, shapes.symbols, bare=shapes.by_checks
         )
         m.submodules.reencoder = reencoder = self._reencoder
         wiring.connect(m, wiring.flipped(self.llr), sorter.llr)

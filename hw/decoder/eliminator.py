@@ -44,11 +44,15 @@ class Eliminator(wiring.Component):
     A block of stages first works on its own rows alone. What is left in those rows says which of
     the block's pivots each column is the sum of, and the next clock adds these pivots, as they
     entered the block, to all other rows. So no path runs through many stages and many rows.
+
+    A `bare` array leaves out the last register, for a reader that starts with one.
     """
 
-    def __init__(self, k: int, stages_per_clock: int, width: int = 1) -> None:
-        self._blocks = _blocks(k, stages_per_clock, width)
-        self.latency = eliminator_latency(k, stages_per_clock, width)
+    def __init__(
+        self, k: int, stages_per_clock: int, width: int = 1, *, bare: bool = False
+    ) -> None:
+        self._blocks, self._registers = _blocks(k, stages_per_clock, width), int(not bare)
+        self.latency = eliminator_latency(k, stages_per_clock, width) - bare
         super().__init__(
             {
                 "in_valid": In(1),
@@ -86,9 +90,13 @@ class Eliminator(wiring.Component):
                 for own, rows in zip(solved, others, strict=True)
             ]
             pivots = delay(m, f"pivots{first}", pivots, len(block)) | taken
-        m.d.sync += [self.valid.eq(valid), self.last.eq(last), self.pivots.eq(pivots)]
+        m.d["sync" if self._registers else "comb"] += [
+            self.valid.eq(valid),
+            self.last.eq(last),
+            self.pivots.eq(pivots),
+        ]
         for port, column in zip(self.columns, columns, strict=True):
-            m.d.comb += port.eq(register(m, "column", column))
+            m.d.comb += port.eq(delay(m, "column", column, self._registers))
         return m
 
 

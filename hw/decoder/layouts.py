@@ -8,6 +8,8 @@ from nomajd.model.design import Design
 from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.outcomes import Saturation, SearchEnd
 
+_MOST_CROSSINGS = 2048  # of places with positions, in the crossbar that makes the codeword
+
 
 class DecoderShapes:
     """Sizes and layouts of one decoder that serves `tags` generator matrices.
@@ -18,13 +20,19 @@ class DecoderShapes:
     With `by_checks` the array reduces the parity-check matrix H, by rising reliability. Its pivots
     are then the parity positions, and each other column is a row of the reduced generator, ready
     for a RAM. That is cheaper than reducing G and turning it round, unless H is much the taller.
+
+    A `hurried` decoder spends cells on putting its codeword together sooner.
     """
 
-    def __init__(self, design: Design, tags: int = 1, *, by_checks: bool | None = None) -> None:
+    def __init__(
+        self, design: Design, tags: int = 1, *, by_checks: bool | None = None, hurried: bool = False
+    ) -> None:
         self.constants = c = decoder_constants(design)
         formats = design.formats
         self.n, self.k, self.parity = c.n, c.k, c.n - c.k
-        self.by_checks = 0 < 4 * self.parity <= 5 * c.k if by_checks is None else by_checks
+        # Each row more is a stage more, which a wide soft decoder would feel in its rate.
+        tallest = c.k if c.is_soft and design.hardware.symbols > 1 else 5 * c.k // 4
+        self.by_checks = 0 < self.parity <= tallest if by_checks is None else by_checks
         self.height = self.parity if self.by_checks else c.k
         self.lanes = min(design.hardware.lanes, c.k)
         self.groups = -(-c.k // self.lanes)
@@ -32,6 +40,8 @@ class DecoderShapes:
         # Positions a clock: of every stream, and of the whole codeword as it is put together.
         self.symbols = design.hardware.symbols
         self.chunk = max(8 * c.is_soft, 4 * self.symbols)
+        while hurried and self.chunk < c.n and 2 * self.chunk * c.n <= _MOST_CROSSINGS:
+            self.chunk *= 2
         self.chunks = -(-c.n // self.chunk)
         self.beats = -(-c.n // self.symbols)
 

@@ -23,10 +23,13 @@ def soft_latency(shapes: DecoderShapes) -> int:
     return soft_output_for(shapes).latency
 
 
-def decision_latency(shapes: DecoderShapes) -> int:
-    """Clocks from the end of a search to `decided`. A soft output is then about to start."""
+def decision_latency(shapes: DecoderShapes, notice: int = 0) -> int:
+    """Clocks from the end of a search to `decided`. A soft output is then about to start.
+
+    The codeword may follow by the `notice` that its reader needs anyway.
+    """
     status = soft_output_for(shapes).logit_latency + 2
-    return max(_CHUNK_LATENCY + shapes.chunks, status, soft_latency(shapes) - 2)
+    return max(_CHUNK_LATENCY + shapes.chunks - notice, status, soft_latency(shapes) - 2)
 
 
 def output_signature(shapes: DecoderShapes, whole: bool) -> wiring.Signature:
@@ -89,8 +92,8 @@ class Readout(wiring.Component):
     `shapes.chunks` clocks after that of `give`.
     """
 
-    def __init__(self, shapes: DecoderShapes, whole: bool) -> None:
-        self._shapes, self._whole = shapes, whole
+    def __init__(self, shapes: DecoderShapes, whole: bool, notice: int) -> None:
+        self._shapes, self._whole, self._notice = shapes, whole, notice
         super().__init__(
             {
                 "arrival": In(arrival_signature(shapes)),
@@ -201,5 +204,7 @@ class Readout(wiring.Component):
         with m.If(delay(m, "has_chunk", issues, _CHUNK_LATENCY, resets=True)):
             m.d.sync += chunks.eq(Cat(chunks[width:], chunk))
         m.d.comb += out.codeword.eq(chunks)
-        decides = delay(m, "decides", self.give, decision_latency(shapes) - 1, resets=True)
+        decides = delay(
+            m, "decides", self.give, decision_latency(shapes, self._notice) - 1, resets=True
+        )
         m.d.sync += out.decided.eq(decides | out.decided & ~out.taken)

@@ -36,12 +36,14 @@ class Reencoder(wiring.Component):
     Columns cannot be stalled, so their source books room first: it pulses `claim` while
     `may_claim` is high, starts a clock later at the earliest, and pulses `sent` with its last
     beat. Any fixed delay of a clock or more may lie between the source and this block. The same
-    frame must have passed `arrival` by the time of its last column. For `whole`, which a decoder
-    with no soft output always has, see `output_signature`.
+    frame must have passed `arrival` by the time of its last column. A `pooled` decoder, and one
+    with no soft output, gives the whole codeword too; a pool takes it a clock after `decided` at
+    the soonest.
     """
 
-    def __init__(self, shapes: DecoderShapes, *, whole: bool = False) -> None:
-        self._shapes, self._whole = shapes, whole or not shapes.constants.is_soft
+    def __init__(self, shapes: DecoderShapes, *, pooled: bool = False) -> None:
+        self._shapes, self._notice = shapes, int(pooled)
+        self._whole = pooled or not shapes.constants.is_soft
         super().__init__(
             {
                 "may_claim": Out(1),
@@ -59,7 +61,7 @@ class Reencoder(wiring.Component):
             shapes
         )
         m.submodules.search = search = Search(shapes, loader.latency)
-        m.submodules.readout = readout = Readout(shapes, self._whole)
+        m.submodules.readout = readout = Readout(shapes, self._whole, self._notice)
         wiring.connect(m, wiring.flipped(self.arrival), readout.arrival)
         wiring.connect(m, wiring.flipped(self.columns), loader.columns)
         wiring.connect(m, loader.matrix, search.matrix)

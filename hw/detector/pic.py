@@ -18,11 +18,11 @@ from nomajd.hw.lib.arithmetic import (
     total,
     truncate,
 )
-from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register
+from nomajd.hw.lib.pipeline import Pipeline, Timed, delay, register, wire
 from nomajd.model.design import Design
 from nomajd.model.fixed.detector_state import DetectorConstants, detector_constants
 
-_VARIANCE_LATENCY = 2 + RECIPROCAL_LATENCY + 3 + 1 + NARROW_LATENCY
+_VARIANCE_LATENCY = 1 + RECIPROCAL_LATENCY + 3 + 1 + NARROW_LATENCY
 
 
 def _others(c: DetectorConstants, s: int) -> list[int]:
@@ -63,7 +63,7 @@ def _set_up(m: Module, c: DetectorConstants, probed: View, start: Value) -> dict
     m.d.sync += pair.eq(Mux(start, 0, pair + 1))
     m.d.sync += running.eq(start | running & (pair != len(pairs) - 1))
 
-    own = Timed(register(m, "own", select(pair, [between(u, u) for u, _ in pairs])), 1)
+    own = Timed(wire(m, "own", select(pair, [between(u, u) for u, _ in pairs])))
     cross = Timed(register(m, "cross", select(pair, [between(u, v) for u, v in pairs])), 1)
     power = pipe.stage("power", lambda x: Mux(x[-1] | (x == 0), 1, x[:-1]), own)
     mantissa, exponent = reciprocal(pipe, "power", power, c.reciprocals, bits)

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 
 from nomajd.hw.decoder.core import decoder_bounds
-from nomajd.hw.decoder.eliminator import eliminator_latency
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.stores import FRAMES_UNDER_WAY
 from nomajd.hw.front_end.core import front_end_timing, head_start
 from nomajd.hw.interface.shell import PORT_CLOCKS
 from nomajd.hw.interface.timing import Bounds
@@ -22,6 +20,7 @@ from nomajd.hw.receiver.shortcut import flipping_clocks
 from nomajd.model.design import Design
 
 _ROUND_TRIP = COLLECTOR_LATENCY + 5  # from a verdict, through the judge, to the next pass
+_JOBS_IN_A_DECODER = 3  # up to the end of their searches
 _REOPENING = FEED_LATENCY + 5  # from a job's last LLR to the next job's first
 
 
@@ -69,14 +68,12 @@ def receiver_bounds(design: Design) -> Bounds:
     if shapes.seats == 1:
         return Bounds(alone, waits * alone, alone, 1)
 
-    # In any clock the oldest frame either advances along its own `chain`, where each job may find
-    # a decoder full, or waits for a part that is busy with some frame's `work`. A job waits in the
-    # queue only while all decoders are busy.
-    chain = frame([FRAMES_UNDER_WAY] * len(jobs))
-    busy = next_job + eliminator_latency(
-        DecoderShapes(design).height, design.hardware.elimination_stages, shapes.symbols
-    )
-    decoders = -(-sum(jobs) * (busy + _REOPENING) // shapes.decoders)
-    work = ends + beats + (quiet + len(jobs)) * (pass_clocks(shapes) + users) + decoders
-    full = (2 * shapes.seats + front_end.frames) * work + waits * chain
-    return Bounds(alone, full, work + -(-chain // shapes.seats), shapes.seats)
+    # In any clock a frame either advances along its own `chain`, where each job may find two more
+    # in its decoder, or waits for a part that is busy with some frame's `work`. A job waits in the
+    # queue only while all decoders are busy. Frames that came later hold up neither port.
+    chain = frame([_JOBS_IN_A_DECODER] * len(jobs))
+    decoders = -(-sum(jobs) * next_job // shapes.decoders)
+    work = (quiet + len(jobs)) * (pass_clocks(shapes) + users) + decoders
+    ahead, at_the_ports = shapes.seats + 1 + front_end.frames, ends + front_end.interval
+    full = ahead * (work + at_the_ports) + (shapes.seats - 1) * work + waits * chain
+    return Bounds(alone, full, work + at_the_ports + -(-chain // shapes.seats), shapes.seats)

@@ -5,6 +5,7 @@ from amaranth.hdl import ShapeLike
 from amaranth.lib import stream
 from amaranth.lib.data import ArrayLayout, StructLayout, View
 
+from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.lib.arithmetic import shape_of
 from nomajd.model.design import Design
 from nomajd.model.fixed.constants import decoder_constants
@@ -37,8 +38,10 @@ class ReceiverShapes:
         # The detectors take a step at a time. With QPSK it may fill two beats, a clock apart.
         self.step_beats = design.abreast * design.receiver.bits_per_symbol // self.symbols
         self.step_clocks = max(self.step_beats, design.detector_clocks)
-        # With three decoders or more, a placer puts the halves of each too far apart for one clock.
-        self.relays = int(self.decoders > 2)
+        # With one frame and a decoder for each user, a pool would gain nothing.
+        self.is_tied = self.seats == 1 and self.decoders == self.users
+        # In a pool of three or more, a placer puts each decoder's halves too far apart for a clock.
+        self.relays = int(self.decoders > 2 and not self.is_tied)
         self.constants = decoder_constants(design)
         self.flips = self.constants.shortcut_flips
         # Otherwise a codeword with no soft output is just the signs of the last LLRs.
@@ -140,7 +143,16 @@ class ReceiverShapes:
         return beat.position < len(range(offset, positions, self.symbols))
 
     def served(self, decoder: int) -> range:
-        """A decoder's users. With one frame and a decoder each, a pool would gain nothing."""
-        if self.seats == 1 and self.decoders == self.users:
-            return range(decoder, decoder + 1)
-        return range(self.users)
+        """A decoder's users."""
+        return range(decoder, decoder + 1) if self.is_tied else range(self.users)
+
+    @property
+    def stores_jobs(self) -> bool:
+        """Otherwise a decoder is sure to be waiting for its user's LLRs as they are detected."""
+        return self.has_shortcut or not self.is_tied
+
+    @property
+    def decoder(self) -> DecoderShapes:
+        """The tag's low bits choose the matrix, and the seat rides above them."""
+        tags = self.seats << (len(self.served(0)) - 1).bit_length()
+        return DecoderShapes(self.design, tags, hurried=self.is_tied)

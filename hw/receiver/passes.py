@@ -79,17 +79,23 @@ class PassSequencer(wiring.Component):
         m, shapes, beat = Module(), self._shapes, self.beat.payload
         ticket = Signal(shapes.ticket, name="ticket", reset_less=True)
         m.submodules.again = again = SyncFIFO(width=shapes.ticket.size, depth=shapes.seats)
-        m.d.comb += [again.w_en.eq(self.again.valid), again.w_data.eq(self.again.payload)]
-
         idle = Signal(init=1)
         running = Signal()
         admits = Signal()
         issues = self.beat.valid
         fresh, may_admit = self._admit(m, admits)
-        starts = idle & (again.r_rdy | may_admit)
-        m.d.comb += [again.r_en.eq(idle), admits.eq(idle & ~again.r_rdy & may_admit)]
+        goes_on = again.r_rdy | self.again.valid
+        starts = idle & (goes_on | may_admit)
+        m.d.comb += [
+            # A ticket that finds the detector idle passes the queue by.
+            again.w_en.eq(self.again.valid & (again.r_rdy | ~idle)),
+            again.w_data.eq(self.again.payload),
+            again.r_en.eq(idle),
+            admits.eq(idle & ~goes_on & may_admit),
+        ]
+        newest = Mux(self.again.valid, self.again.payload, fresh)
         with m.If(idle):
-            m.d.sync += ticket.eq(Mux(again.r_rdy, again.r_data, fresh))
+            m.d.sync += ticket.eq(Mux(again.r_rdy, again.r_data, newest))
 
         steps = Signal()
         consumes = steps & ticket.is_first

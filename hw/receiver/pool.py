@@ -6,7 +6,6 @@ from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.core import Decoder
-from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.lib.arithmetic import encode, one_hot, select_hot
 from nomajd.hw.lib.pipeline import delay, register, wire
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
@@ -58,13 +57,15 @@ class PooledDecoder(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, design = Module(), self._shapes.design
-        # The tag's low bits choose the generator matrix, and the seat rides above them.
-        inner = DecoderShapes(design, self._shapes.seats << self._user_bits)
-        generators = channel_generators(design)[self._served]
-        decoder = Decoder(inner, generators, whole=True, relays=self._shapes.relays)
+        m, shapes = Module(), self._shapes
+        generators = channel_generators(shapes.design)[self._served]
+        decoder = Decoder(shapes.decoder, generators, pooled=True, relays=shapes.relays)
         m.submodules.decoder = decoder
-        self._feed(m, decoder, *self._take_jobs(m, decoder))
+        job = self._take_jobs(m, decoder)
+        if shapes.stores_jobs:
+            self._feed(m, decoder, *job)
+        else:
+            self._pass_on(m, decoder)
         self._answer(m, decoder.out)
         return m
 
@@ -98,6 +99,14 @@ class PooledDecoder(wiring.Component):
         ]
         m.d.comb += decoder.discard.eq(dropping[-1])
         return job, changes, begins
+
+    def _pass_on(self, m: Module, decoder: Decoder) -> None:
+        beat, user = self.detected.payload, self._served[0]
+        is_mine = self.detected.valid & beat.ticket.decodes & beat.ticket.active[user]
+        m.d.comb += [
+            decoder.llr.valid.eq(delay(m, "valid", is_mine, 1, resets=True)),
+            decoder.llr.payload.eq(register(m, "llr", beat.llr[user])),
+        ]
 
     def _feed(self, m: Module, decoder: Decoder, task: View, changes: Value, begins: Value) -> None:
         shapes, served, beat = self._shapes, self._served, self.detected.payload

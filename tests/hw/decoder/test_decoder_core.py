@@ -19,7 +19,7 @@ def check_core(design, hold, count=12):
     generators = np.stack([design.code.generator, design.code.generator[:, rng.permutation(n)]])
     llr = stimulus(design, "decoder", count, rng).request.din["llr"][..., 0]
     garbage = rng.choice([-1, 1], (count, -n % shapes.symbols)) * design.formats.llr.limit
-    decoder, model = Decoder(shapes, generators, whole=True), FixedEngine(design)
+    decoder, model = Decoder(shapes, generators, pooled=True), FixedEngine(design)
     out, soft, codewords, statuses, ends = decoder.out, [], [], [], []
 
     is_soft = design.decoder.is_soft
