@@ -44,6 +44,9 @@ _SMALL = (
     "tiny decoder code=ebch_16_11 symbols=4 lanes=2 llr=s5/1 elimination_stages=2",
     "tiny decoder code=ebch_32_16 symbols=2 lanes=1 soft_output=calibrated penalty=u3/3",
     "tiny decoder code=bch_15_7 symbols=4 lanes=1 soft_output=calibrated llr=s4/1",
+    "tiny decoder code=ebch_32_16 lanes=2 llr=s5/1 soft_output=none",
+    "tiny decoder code=ebch_32_26 lanes=3 symbols=4 llr=s4/1 soft_output=none order=1",
+    "tiny decoder code=bch_31_11 lanes=2 symbols=2 llr=s4/0 order=1 elimination_stages=2",
     "tiny pic users=1 noise=u10/10 reciprocal=u8/7 llr=s5/1",
     f"tiny pic users=2 {_NARROW} llr=s4/0 confidence=u4/3",
     "tiny pic users=2 matched=s21/3 variance=u10/2 sample=s14/13 llr=s7/3 soft=s8/6",
@@ -67,6 +70,8 @@ _SMALL = (
     f"tiny maxlog users=6 detector_clocks=8 gains=symbol antennas=2 {_PLAIN}",
     "tiny receiver pilot_groups=5 algorithm=maxlog decoders=1 lanes=1 order=1 llr=s4/0",
     f"tiny receiver users=1 pilot_groups=4 antennas=2 modulation=qpsk frames=4 {_PLAIN}",
+    f"tiny receiver code=ebch_16_7 shortcut_flips=4 soft_output=none frames=4 decoders=1 {_PLAIN}",
+    f"tiny receiver code=ebch_32_21 users=1 shortcut_flips=2 symbols=2 {_PLAIN}",
     "tiny receiver users=1 frames=3 pilots=8 antennas=4 lanes=1 order=1 sample=s16/15",
 )
 _LARGE = {
@@ -78,6 +83,7 @@ _LARGE = {
         "fast64-30 decoder",
         "ebch64-30 pic",
         "stream64-30 receiver",
+        "air64-30 receiver",
     ),
     XC7: ("ebch64-30 decoder",),
 }
@@ -96,7 +102,8 @@ _UNSEEN_LARGE = {
         f"tiny receiver code=bch_15_5 users=1 order=3 lanes=3 {_NARROW}",
         "ebch64-30 receiver",
         "tiny receiver lanes=1 decoders=1 elimination_stages=4 max_teps=8",
-        "stream64-30 receiver decoders=1",
+        "small64-30 receiver",
+        "ofdm64-30 receiver",
         "fast64-30 receiver",
         "radio64-30 receiver",
     ),

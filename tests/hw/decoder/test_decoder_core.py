@@ -14,15 +14,14 @@ STATUS = ("reason", "saturation", "confidence", "teps", "tag")
 
 
 def check_core(design, hold, count=12):
-    """Frames with no gap. Each whole codeword is taken `hold` clocks after it is offered."""
+    """Frames with no gap. Each whole codeword is taken `hold` clocks late, or 1 in a pool."""
     shapes, n, rng = DecoderShapes(design, 2), design.code.n, np.random.default_rng(1)
     generators = np.stack([design.code.generator, design.code.generator[:, rng.permutation(n)]])
     llr = stimulus(design, "decoder", count, rng).request.din["llr"][..., 0]
     garbage = rng.choice([-1, 1], (count, -n % shapes.symbols)) * design.formats.llr.limit
-    decoder, model = Decoder(shapes, generators, pooled=True), FixedEngine(design)
-    out, soft, codewords, statuses, ends = decoder.out, [], [], [], []
-
     is_soft = design.decoder.is_soft
+    decoder, model = Decoder(shapes, generators, pooled=is_soft), FixedEngine(design)
+    out, soft, codewords, statuses, ends = decoder.out, [], [], [], []
 
     async def send(context):
         for number, frame in enumerate(np.hstack([llr, garbage])):
@@ -44,8 +43,8 @@ def check_core(design, hold, count=12):
                 soft.append((list(context.get(out.posterior)), list(context.get(out.bit))))
                 ends.extend([clock] * context.get(out.last))
             waited = (waited + 1) * context.get(out.decided)
-            context.set(out.taken, waited > hold)
-            if waited > hold:
+            context.set(out.taken, waited > max(hold, is_soft))
+            if waited > max(hold, is_soft):
                 codewords.append([context.get(out.codeword) >> i & 1 for i in range(n)])
                 statuses.append([context.get(out.status[name]) for name in STATUS])
                 ends.extend([clock] * (not is_soft))
