@@ -81,7 +81,7 @@ def decode(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Decode your own frames."""
+    """Decode frames or a recording, in a model, the Verilog or a board."""
     from rich.progress import Progress
 
     from nomajd.model.builds import step

@@ -57,7 +57,7 @@ def frames(
     carrier_offset: CarrierOffsetOption = 0.0,
     timing_offset: TimingOffsetOption = 0.0,
 ) -> None:
-    """Write noisy test frames with the bits that were sent, or a recording of them."""
+    """Make test input. It writes noisy frames with the bits that were sent, or a recording."""
     from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.frames.writing import DATA_SUFFIXES, save_data

@@ -106,7 +106,7 @@ def receive(
         bool, typer.Option("--json", help="Print a JSON object a line for each packet.")
     ] = False,
 ) -> None:
-    """Find the slots in a radio's samples, and print each packet as it arrives."""
+    """Print the packets in a radio's samples. It finds the slots, in a file or a pipe."""
     from nomajd.model.builds import step
     from nomajd.model.design.file import design_inputs, load_design
     from nomajd.model.recordings.live import live_chunks

@@ -33,7 +33,7 @@ def transmit(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Turn one user's messages into symbols, or into a recording for a radio to play."""
+    """Turn one user's messages into symbols. As a recording, a radio can play them."""
     import numpy as np
 
     from nomajd.model.builds import step

@@ -1,8 +1,13 @@
 """The serial link's packets, as both the bridge and the host know them.
 
-The host sends a frame's request. The reply is the board's identity and then the frame's answer;
-any other packet gets the identity alone. Each packet ends with its CRC-32 and stands between
-flags, with the byte stuffing of RFC 1662.
+The line is 8N1. The host sends a frame's request: its ctrl beat and then its din beats, lowest
+bytes first. The reply is the board's identity, the dout beats and the status beat; any other
+packet gets the identity alone, and resets the core. Each packet ends with its CRC-32, lowest byte
+first, and stands between flags, with the byte stuffing of RFC 1662.
+
+The identity is the format, the top's number, and 8 bytes each of the SHA-256 of the design and of
+the core's Verilog. Format 1 lacks the last. The host opens with an empty packet, and numbers its
+requests in `id`.
 """
 
 import hashlib

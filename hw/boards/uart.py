@@ -28,7 +28,10 @@ class _Uart(wiring.Component):
 
 
 class UartReceiver(_Uart):
-    """`valid` pulses in the middle of the stop bit. Errors are left to the packet's CRC."""
+    """Turns the serial line into bytes.
+
+    `valid` pulses in the middle of the stop bit. Errors are left to the packet's CRC.
+    """
 
     def __init__(self, bit_clocks: int) -> None:
         super().__init__(bit_clocks, pin=In(1), byte=Out(8), valid=Out(1))
@@ -47,7 +50,10 @@ class UartReceiver(_Uart):
 
 
 class UartTransmitter(_Uart):
-    """Takes `byte` when `valid` and `ready` are both high."""
+    """Sends bytes on the serial line.
+
+    Takes `byte` when `valid` and `ready` are both high.
+    """
 
     def __init__(self, bit_clocks: int) -> None:
         super().__init__(bit_clocks, pin=Out(1, init=1), byte=In(8), valid=In(1), ready=Out(1))

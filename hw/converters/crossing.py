@@ -41,7 +41,9 @@ def _stretched(m: Module, name: str, request: Value, clock: Value) -> Value:
 
 
 class Crossing(wiring.Component):
-    """A ring of `entries`, each of `words` words, that one clock fills and the other empties.
+    """Carries words from one clock to an unrelated one.
+
+    A ring of `entries`, each of `words` words, that one clock fills and the other empties.
 
     Either reset empties it and holds both sides, until both clocks have run for a while.
 

@@ -23,7 +23,9 @@ def recorder_clocks(design: Design, width: int) -> int:
 
 
 class Recorder(wiring.Component):
-    """Keeps a slot's payloads, and then leaves its status waiting until its records have gone.
+    """Makes a record of each accepted packet.
+
+    Keeps a slot's payloads, and then leaves its status waiting until its records have gone.
 
     Ports:
         number, done: a `SlotQueue`'s.

@@ -24,7 +24,9 @@ def shaper_samples(design: Design) -> int:
 
 
 class Shaper(wiring.Component):
-    """Adds up the pulses of the latest symbols from tables. Each of its clocks is one sample.
+    """Turns slots of symbols into pulses.
+
+    Adds up the pulses of the latest symbols from tables. Each of its clocks is one sample.
 
     A slot is sent only if it waits whole at its start, and otherwise there is silence. One that
     the next start cuts short is sent again.

@@ -11,7 +11,9 @@ QUEUE_CLOCKS = 4  # from a slot's last symbol to its first beat
 
 
 class SlotQueue(wiring.Component):
-    """Keeps a slot only if it had room at its start, and all its symbols came unspoiled.
+    """Holds slots while the core is busy, and drops whole ones when it is full.
+
+    Keeps a slot only if it had room at its start, and all its symbols came unspoiled.
 
     A slot holds its room until `done`, so at most `depth` slots are anywhere behind this block.
 

@@ -27,7 +27,10 @@ def row_words(shapes: DecoderShapes) -> int:
 
 
 class CheckLoader(Loader):
-    """The rows go into RAMs with a half for each frame. A parity place is its pivot's row of H."""
+    """Collects a frame's reduced parity-check matrix for the search.
+
+    The rows go into RAMs with a half for each frame. A parity place is its pivot's row of H.
+    """
 
     latency = 2
 

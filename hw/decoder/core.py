@@ -72,7 +72,9 @@ def _fetch(m: Module, name: str, table: list[int], width: int, address: Value) -
 
 
 class Decoder(wiring.Component):
-    """Sorter, matrix ROM, elimination array and re-encoder; four frames can be under way.
+    """Finds the likeliest codeword for each frame of LLRs, with any soft output.
+
+    Sorter, matrix ROM, elimination array and re-encoder; four frames can be under way.
 
     `generators` is tags × k × n. `tag` comes with each beat, chooses the matrix for that frame and
     returns in the status. That is how one decoder serves users with different interleavers.

@@ -16,7 +16,9 @@ _GROUP = 6
 
 
 class GeneratorLoader(Loader):
-    """Keeps both frames in flip-flops. The parity places are in order of arrival.
+    """Collects a frame's reduced generator, and turns its columns into rows.
+
+    Keeps both frames in flip-flops. The parity places are in order of arrival.
 
     The pivots of a beat are dealt in turn to as many piles as it has columns, and so are the
     others. Each place then has one pile to take from.

@@ -58,7 +58,9 @@ def _add_up(m: Module, name: str, terms: list[Value], largest: int) -> Value:
 
 
 class Lanes(wiring.Component):
-    """Lane l flips rank group·lanes + l into the prefix and sums the reliabilities that differ.
+    """Re-encodes several patterns a clock, and gives each one's distance.
+
+    Lane l flips rank group·lanes + l into the prefix and sums the reliabilities that differ.
 
     A lane sees only every `lanes`-th row. Prefix rows come through the same selectors, in steps
     that load a level instead of trying a batch. The pattern budget is applied here.

@@ -12,7 +12,9 @@ _MOST_LISTS = 64  # the lowest of more cannot be found in a clock
 
 
 class ListSorter(Sorter):
-    """Each position joins the front of its reliability's list, and the lists leave in turn.
+    """Sorts in RAM, with a list for each reliability.
+
+    Each position joins the front of its reliability's list, and the lists leave in turn.
 
     That is the rising order, a position a clock. The RAMs have a half for each of two frames.
     """

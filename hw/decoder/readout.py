@@ -82,7 +82,9 @@ def _count_out(
 
 
 class Readout(wiring.Component):
-    """Keeps a search's result from the clock of `give`, and sends it while the next one runs.
+    """Puts a search's result back in channel order.
+
+    Keeps a search's result from the clock of `give`, and sends it while the next one runs.
 
     `give` may come while `idle` is high. Each beat looks for the places that hold its positions.
     The first posteriors appear `soft_latency` clocks after `give`. After `may_send` falls, up to

@@ -30,7 +30,9 @@ def standings_signature(shapes: DecoderShapes) -> wiring.Signature:
 
 
 class Rivals(wiring.Component):
-    """One bank of minima serves all lanes, a candidate a clock. Only a soft output needs it.
+    """Keeps the best codeword and each position's nearest rival, and says when it is sure.
+
+    One bank of minima serves all lanes, a candidate a clock. Only a soft output needs it.
 
     Candidates at or above a ceiling cannot change the output and are dropped. When a batch has
     several below it, `advance` falls and holds the lanes. The ceiling may lag: that costs time,

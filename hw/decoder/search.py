@@ -33,7 +33,9 @@ def search_bound(design: Design) -> int:
 
 
 class Search(wiring.Component):
-    """`accept` starts a search, whose `matrix` must stand from `loading` + 1 clocks later.
+    """Tries patterns, weight after weight, until it is sure or none is left.
+
+    `accept` starts a search, whose `matrix` must stand from `loading` + 1 clocks later.
 
     The lanes drain between weights, so that discarding sees one best distance for a whole weight.
     `give` pulses when the search is over and `may_give` is high. `standings` and `verdict`

@@ -45,7 +45,9 @@ def is_rested(m: Module, starts: Value, clocks: int) -> Value:
 
 
 class Detector(wiring.Component):
-    """Takes one symbol of all users, and never stalls. All detectors look alike here.
+    """Gives each user's LLRs for a symbol, from its samples and the decoders' feedback.
+
+    Takes one symbol of all users, and never stalls. All detectors look alike here.
 
     It keeps nothing from one symbol to the next, so those of any frames may follow each other.
     User u's bit b of the symbol is stream u·bits_per_symbol + b.

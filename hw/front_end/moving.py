@@ -39,7 +39,9 @@ def taking_clocks(design: Design) -> int:
 
 
 class MovingCorrelator(Correlator):
-    """Takes a column a clock, and so a symbol in users + 1 clocks. It never stalls within a frame.
+    """Makes the detector's Z and C anew for each symbol.
+
+    Takes a column a clock, and so a symbol in users + 1 clocks. It never stalls within a frame.
 
     A user's gains become its weights. They also pass the filters, just behind the weights of the
     users before it, which gives its couplings with those. The samples then meet all the weights.

@@ -12,7 +12,9 @@ from nomajd.model.design import Design
 
 
 class SlotBuffer(wiring.Component):
-    """Takes a beat of `settings` when a bank is free, and then that slot's samples.
+    """Holds a whole slot for the estimator, while the next one comes in.
+
+    Takes a beat of `settings` when a bank is free, and then that slot's samples.
 
     Ports:
         waits: a whole slot is in, and has not been begun.

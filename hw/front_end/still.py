@@ -34,7 +34,9 @@ def _priming_clocks(design: Design) -> int:
 
 
 class StillCorrelator(Correlator):
-    """Takes a step a clock. It takes `channel`, and makes the weights, beside the frame before.
+    """Makes the detector's C once a frame, and its Z for each symbol.
+
+    Takes a step a clock. It takes `channel`, and makes the weights, beside the frame before.
 
     Ports:
         samples: the frame's steps, with zeros as padding.

@@ -30,7 +30,9 @@ def sweep_shape(c: GroupConstants) -> Shape:
 
 
 class Sweeps(wiring.Component):
-    """A CORDIC whose rotation takes two clocks, so that it works on two angles at once.
+    """Finds how fast each user's carrier turns, from the angles of its correlations.
+
+    A CORDIC whose rotation takes two clocks, so that it works on two angles at once.
 
     Ports:
         correlation: for each user that of neighbouring pilots, and an odd number of clocks later,

@@ -19,7 +19,9 @@ _COMPARED_A_CLOCK = 16
 
 
 class Collector(wiring.Component):
-    """Takes an event a clock, and keeps each frame's tally of the pass that it is in.
+    """Gathers the users' verdicts, and says when a pass has them all.
+
+    Takes an event a clock, and keeps each frame's tally of the pass that it is in.
 
     An event opens a pass, or is the shortcut's candidate, or is a decoder's verdict. A candidate
     that is trusted settles the user as a verdict does; any other becomes a job.

@@ -20,7 +20,9 @@ from nomajd.hw.receiver.screen import screened_signature
 
 
 class Controller(wiring.Component):
-    """Sequencer, dispatcher, collector, judge and report, which describe its ports.
+    """Moves each frame through its passes, and out in order.
+
+    Sequencer, dispatcher, collector, judge and report, which describe its ports.
 
     A ticket goes round: from the sequencer through the detector and the screen to the collector,
     and when each of its users has a verdict, through the judge and back.

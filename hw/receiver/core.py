@@ -23,7 +23,12 @@ _FRAMES_AT_THE_PORTS = 2
 
 
 class Receiver(Core):
-    """Up to `hardware.frames` frames at once, which leave in the order in which they came."""
+    """Detects and decodes up to `hardware.frames` frames at once, which leave in order.
+
+    Everything inside is in channel order, so there is no interleaver memory: a decoder's ROM holds
+    each user's matrix with its columns permuted, and wiring puts a codeword back in code order.
+    Decoders give their codewords ahead of any soft output, so the decision to stop need not wait.
+    """
 
     def __init__(self, design: Design, ports: Ports) -> None:
         self._shapes = ReceiverShapes(design)

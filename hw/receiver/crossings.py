@@ -16,7 +16,9 @@ CROSSING_CLOCKS = 2
 
 
 class Crossing(wiring.Component):
-    """Brings the news of `front` to `intake` `late` clocks later, and `may_load` back.
+    """Bridges the distance between the front end and the controller.
+
+    Brings the news of `front` to `intake` `late` clocks later, and `may_load` back.
 
     Within the detector's head start, that costs no latency.
     """

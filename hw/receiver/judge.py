@@ -10,7 +10,10 @@ from nomajd.model.outcomes import Stop
 
 
 class Judge(wiring.Component):
-    """A clock after each `closed` pass, gives the next ticket on `again` or the `ending`."""
+    """Decides whether a frame needs another pass.
+
+    A clock after each `closed` pass, gives the next ticket on `again` or the `ending`.
+    """
 
     def __init__(self, shapes: ReceiverShapes) -> None:
         self._shapes = shapes

@@ -47,7 +47,9 @@ def screened_signature(shapes: ReceiverShapes) -> wiring.Signature:
 
 
 class Screen(wiring.Component):
-    """Watches `detected`, and announces each pass on `screened` after `opening_beat`.
+    """Finds what a pass's LLRs say before any decoding.
+
+    Watches `detected`, and announces each pass on `screened` after `opening_beat`.
 
     That takes a clock and `flipping_clocks`.
     """

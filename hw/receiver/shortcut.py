@@ -50,7 +50,9 @@ def flipping_clocks(shapes: ReceiverShapes) -> int:
 
 
 class Shortcut(wiring.Component):
-    """Judges one user a clock. User u's *turn* is 1 + u + `flipping_clocks` after the last beat.
+    """Finds users whose hard decisions are a sure codeword, and so need no decoder.
+
+    Judges one user a clock. User u's *turn* is 1 + u + `flipping_clocks` after the last beat.
 
     All that is gathered for user u runs u clocks late, so that it is whole just when it is needed.
 

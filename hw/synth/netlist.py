@@ -1,4 +1,11 @@
-"""Reads a flattened Yosys netlist in the design's own terms: blocks and signal names."""
+"""Reads a flattened Yosys netlist in the design's own terms: blocks and signal names.
+
+A register, adder, multiplier or memory belongs to the block that declares it, and a LUT to the
+block of the nearest such cell that it feeds. Logic cells are counted as follows:
+- ECP5: LUT4s, 2 for each carry cell, 2 to start a chain and 2 to leave it, 6 for a 16 × 4 LUT RAM.
+- iCE40: LUT4s, and each carry or flip-flop that cannot share a cell with one.
+- Xilinx: LUTs, inverters, shift registers and LUT RAMs' LUTs. Vivado may pair some; this does not.
+"""
 
 import re
 from bisect import bisect_right

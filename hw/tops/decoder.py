@@ -34,6 +34,8 @@ def _ports(design: Design) -> Ports:
 
 
 class DecoderTop(Core):
+    """The decoder alone: LLRs on din, and its results on dout and status."""
+
     def __init__(self, design: Design) -> None:
         self._code, self._shapes = design.code, DecoderShapes(design)
         super().__init__(_ports(design))

@@ -49,7 +49,10 @@ def _waiting_clocks(design: Design) -> int:
 
 
 class DetectorTop(Core):
-    """Works on one frame at a time: the next one starts when the pipeline is empty."""
+    """The front end and one pass of a detector, as a core.
+
+    Works on one frame at a time: the next one starts when the pipeline is empty.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design = design

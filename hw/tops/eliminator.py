@@ -25,6 +25,8 @@ def _ports(design: Design) -> Ports:
 
 
 class EliminatorTop(Core):
+    """The elimination array alone: columns on din, and reduced ones on dout."""
+
     def __init__(self, design: Design) -> None:
         self._shapes = DecoderShapes(design)
         super().__init__(_ports(design))

@@ -42,7 +42,10 @@ def _ports(design: Design) -> Ports:
 
 
 class ReencoderTop(Core):
-    """Positions are the order of arrival, so the output is sorted like the input."""
+    """The search and its readout alone, for sorted and reduced columns.
+
+    Positions are the order of arrival, so the output is sorted like the input.
+    """
 
     def __init__(self, design: Design) -> None:
         self._code, self._shapes = design.code, DecoderShapes(design, by_checks=False)

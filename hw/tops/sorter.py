@@ -25,6 +25,8 @@ def _ports(design: Design) -> Ports:
 
 
 class SorterTop(Core):
+    """The sorter alone: LLRs on din, and their positions on dout."""
+
     def __init__(self, design: Design) -> None:
         self._shapes = DecoderShapes(design, by_checks=False)
         super().__init__(_ports(design))

@@ -70,7 +70,9 @@ def _tables(design: Design) -> Iterator[tuple[Bits, NDArray]]:
 
 
 class Transmitter(Core):
-    """ctrl and din each fill a register, in either order, while the frame before them leaves.
+    """Turns a user's payload into the symbols of its slot.
+
+    ctrl and din each fill a register, in either order, while the frame before them leaves.
 
     dout starts a few clocks after both are full, and then has a beat in every clock.
     """

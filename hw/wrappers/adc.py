@@ -107,7 +107,9 @@ class _Feeder(wiring.Component):
 
 
 class AdcPort(wiring.Component):
-    """Crossing, DC block, matched filter, gain, a queue of whole slots, the core, and records.
+    """Turns an ADC's samples into packets.
+
+    Crossing, DC block, matched filter, gain, a queue of whole slots, the core, and records.
 
     Slots are timed on the ADC's clock, so their numbers stay right when samples overflow. `adc_rst`
     clears only what lies before the queue; whole slots and the output go on.

@@ -98,7 +98,9 @@ class _Writer(wiring.Component):
 
 
 class DacPort(wiring.Component):
-    """The core, a crossing that holds whole slots, and pulse shaping on the DAC's clock.
+    """Turns payloads into a DAC's samples.
+
+    The core, a crossing that holds whole slots, and pulse shaping on the DAC's clock.
 
     Its streams are the core's. Either reset loses the slots that wait, and silences the output.
     """

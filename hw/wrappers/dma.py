@@ -148,7 +148,7 @@ class Dma(Wrapper):
 
 
 class DmaPort(wiring.Component):
-    """The core between the two.
+    """Puts the core behind one stream of bytes each way.
 
     The bytes of an input word are those up to the highest bit of tkeep. On the way out, tkeep is
     all ones but for a transfer's last word. tready is low during reset, and depends on no tvalid.

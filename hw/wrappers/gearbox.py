@@ -11,7 +11,9 @@ from nomajd.hw.lib.pipeline import wire
 
 
 class Gearbox(wiring.Component):
-    """In any clock with `has_room`, the low `count` bytes of `data` join the queue.
+    """Joins two streams of bytes that differ in width.
+
+    In any clock with `has_room`, the low `count` bytes of `data` join the queue.
 
     The rest of `data` must be 0, and without room all of it. `head` shows the oldest of the
     `level` bytes, with zeros after the last. `take[i]` removes `sizes[i]` bytes, or all if there

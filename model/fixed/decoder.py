@@ -2,6 +2,17 @@
 
 Codewords are bit sets over positions, 64 to a word, and are held as their difference from the
 hard decisions. Nothing here depends on the `hardware` section of a design.
+
+Beside rounding, it differs from the float decoder in four ways:
+- The best distance in the discarding rule is refreshed once for each weight. No pattern then
+  depends on the one before, so lanes and pipelines cannot change a result. It tries a few more
+  patterns, and discards none that the float decoder would keep.
+- With "distance", log(1 − P(e)) is kept for the zero pattern only; for others it is below ln 2.
+- With "calibrated", a position's sums hold only the best codeword and its rival, and Q comes
+  from a table. The posterior's sign may differ from the codeword's bit, as in floating point.
+- A best distance that saturates gives the least confidence, as it may stand for any larger one.
+
+Distances and thresholds that change format round down.
 """
 
 from typing import NamedTuple

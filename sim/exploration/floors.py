@@ -1,4 +1,9 @@
-"""Error floors: formats that cost nothing at the operating point can fail far above it."""
+"""Error floors: formats that cost nothing at the operating point can fail far above it.
+
+So 10, 20 and 30 dB higher, a design may make at most 1.5 times the block errors of the first
+formats, times what the loss budget grants (at most 2), plus 3. `explore` reports those rates as
+`high_snr`, and as `floor_snr_db` where they are twice the float receiver's.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The loss of fixed-point designs against the float receiver, on the same frames."""
+"""The loss of fixed-point designs against the float receiver, on the same frames.
+
+It is the logarithm of the ratio of their errors over the slope of the float curve, so losses far
+above the budget are rough. Its interval comes from the frames on which they differ, and the slope.
+"""
 
 import base64
 import math

@@ -1,4 +1,13 @@
-"""The search for the cheapest formats within a loss budget."""
+"""The search for the cheapest formats within a loss budget.
+
+1. If the given formats lose too much, every signal is widened.
+2. Each signal in turn gives up a bit at either end while that seems free. The rest of the budget
+   goes to the bits that save the most area for their loss.
+3. A step counts only if its whole 95% interval is within the budget, it tries at most 1.5 times
+   the first formats' patterns, and it raises no error floor.
+4. The winner is measured again on fresh frames. If it fails, the search steps back; after four
+   failures it gives up.
+"""
 
 from collections import deque
 from dataclasses import dataclass, replace

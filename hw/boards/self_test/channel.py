@@ -26,7 +26,9 @@ def channel_samples(design: Design) -> int:
 
 
 class Channel(wiring.Component):
-    """Each of its clocks is a sample. `heard` follows `sent` by `channel_samples`.
+    """Stands in for the air between the self-test's transmitters and its receiver.
+
+    Each of its clocks is a sample. `heard` follows `sent` by `channel_samples`.
 
     Ports:
         sent: by user, I and Q.

@@ -70,7 +70,9 @@ def _instance(m: Module, name: str, wrapper: Wrapper, **inputs: ValueLike) -> di
 
 
 class SelfTest(BoardLogic):
-    """Every user sends in every slot a payload that follows from the slot's number.
+    """Sends packets to the receiver inside the FPGA, and checks what comes out.
+
+    Every user sends in every slot a payload that follows from the slot's number.
 
     `tx` reports `COUNTS`, and `idle` is high while packets have come and none was wrong or dropped.
     """

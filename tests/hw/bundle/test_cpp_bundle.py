@@ -80,7 +80,7 @@ def test_the_manuals_program_runs(bundle):
     program = re.search(r"```cpp\n(.*?)```", (ROOT / "docs" / "cpp.md").read_text(), re.S)[1]
     Path("main.cpp").write_text(program)
     assert outcome(*STRICT, "main.cpp", "-o", "main") == (0, "")
-    assert outcome("./main") == (0, "1\n")
+    assert outcome("./main") == (0, "1 15\n")
 
 
 @pytest.mark.slow
