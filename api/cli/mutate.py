@@ -14,7 +14,7 @@ from nomajd.cli.common import (
     TopOption,
     print_json,
 )
-from nomajd.cli.synthesis_options import activity
+from nomajd.cli.synthesis_options import BusOption, BusWidthOption, activity
 from nomajd.model.errors import CheckError
 
 _GOAL = 0.95
@@ -27,18 +27,28 @@ def mutate(
     frames: Annotated[int, typer.Option(help="Frames of the regression.")] = 200,
     seed: SeedOption = 0,
     simulator: Annotated[str, typer.Option("--sim", help="verilator or icarus.")] = "verilator",
+    bus: BusOption = None,
+    bus_width: BusWidthOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Plant random faults, and count those that `verify` catches."""
+    """Plant random faults, and count those that `verify` catches. With --bus, in the wrapper."""
     from nomajd.cocotb_tests.campaigns.mutation import mutation_test
+    from nomajd.hw.wrappers import find_wrapper
     from nomajd.model.design.file import load_design
 
     design, mutants = load_design(source, overrides), []
+    wrapper = find_wrapper(design, top, bus, bus_width)
     with activity() as show:
         show("building the mutants")
         for mutant in mutation_test(
-            design, top, faults=faults, frames=frames, seed=seed, simulator=simulator
+            design,
+            top,
+            faults=faults,
+            frames=frames,
+            seed=seed,
+            simulator=simulator,
+            wrapper=wrapper,
         ):
             mutants.append(mutant)
             show(f"{mutant.number} of {faults} faults")

@@ -36,7 +36,8 @@ def _report_trials(trials: "Iterable[Trial]", engine: str, as_json: bool) -> Non
     done = []
     for trial in trials:
         done.append(trial)
-        line = f"{trial.seed:>6}  {trial.top:<11}{trial.summary:<30}{trial.simulator:<11}"
+        what = f"{trial.top} {trial.bus or ''}"
+        line = f"{trial.seed:>6}  {what:<21}{trial.summary:<54} {trial.simulator:<11}"
         line += f"FAILED: {trial.failure}\n        {trial.command}" if trial.failure else "passed"
         print(line, file=messages.file if as_json else None, flush=True)
     failed, clocks = [trial for trial in done if trial.failure], sum(t.clocks for t in done)

@@ -14,11 +14,12 @@ from typing import Literal
 from nomajd.cocotb_tests.bench.simulators import Simulation, check_simulator
 from nomajd.cocotb_tests.campaigns.soak import check_response
 from nomajd.cocotb_tests.formal.equivalence import Faults, selectable
-from nomajd.cocotb_tests.regression.plan import Plan
+from nomajd.cocotb_tests.regression.plan import AnyPlan
 from nomajd.cocotb_tests.regression.run import DEFAULT_FRAMES, choose_frames, make_plan, run_plan
 from nomajd.hw.synth.tools import Tool, cached_step
 from nomajd.hw.tops import ports
 from nomajd.hw.tops.source import cached_verilog
+from nomajd.hw.wrappers import Wrapper, wrapper_verilog
 from nomajd.model.design import Design
 from nomajd.model.errors import CheckError, InputError
 from nomajd.sim.engines.rtl import RtlCore
@@ -32,7 +33,7 @@ _BY_PLUSARG = 'reg [15:0] fault; initial if (!$value$plusargs("fault=%d", fault)
 # The rtl engine takes no arguments, so there the frame id selects the fault.
 _BY_FRAME_ID = "wire [15:0] fault = s_axis_ctrl_tdata[15:0];"
 # A gated clock tests only the simulator, and a memory's unused controls must stay constant.
-_EXEMPT = re.compile(r"-port (\w*CLK|RD_EN|RD_.RST)")
+_EXEMPT = re.compile(r"-port (\w*CLK|aclk|RD_EN|RD_.RST)")
 _MODES = {
     "inv": "inverted",
     "const0": "stuck at 0",
@@ -57,13 +58,17 @@ class Mutant:
     equivalent: bool = False
 
 
-def _mutate(verilog: str, module: str, count: int, seed: int) -> Path:
-    """The folder with faults.ys, a command for each fault, and mutants.v, which has them all."""
+def _mutate(verilog: str, module: str, count: int, seed: int, spared: str = "") -> Path:
+    """The folder with faults.ys, a command for each fault, and mutants.v, which has them all.
+
+    `spared` is the Verilog of a module inside, which gets no fault and is left out.
+    """
     yosys = Tool("yosys")
     # Dead and constant bits go first: a fault in one would say nothing about the regression.
     survey = (
-        f"read_verilog core.v; prep -flatten -top {module}; opt -full; wreduce; opt_clean; "
-        f"write_rtlil core.il; mutate -list {2 * count + 20} -seed {seed + 1} -o drawn.ys"
+        f"read_verilog -lib spared.v; read_verilog core.v; prep -flatten -top {module}; "
+        "opt -full; wreduce; opt_clean; write_rtlil core.il; "
+        f"mutate -list {2 * count + 20} -seed {seed + 1} -o drawn.ys"
     )
     # An unknown value at power-up must not pass for a fault that was caught.
     plant = "read_rtlil core.il; script faults.ys; "
@@ -71,13 +76,14 @@ def _mutate(verilog: str, module: str, count: int, seed: int) -> Path:
 
     def build(folder: Path) -> None:
         (folder / "core.v").write_text(verilog, encoding="utf-8")
+        (folder / "spared.v").write_text(spared, encoding="utf-8")
         yosys.run(["-p", survey], folder)
         drawn = (folder / "drawn.ys").read_text().splitlines()
         chosen = [line for line in drawn if not _EXEMPT.search(line)][:count]
         (folder / "faults.ys").write_text("\n".join([*selectable(chosen), ""]))
         yosys.run(["-p", plant], folder)
 
-    return cached_step([verilog, survey, plant, yosys.version], build)
+    return cached_step([verilog, spared, survey, plant, yosys.version], build)
 
 
 def _with_selector(mutants: str, selector: str) -> str:
@@ -108,22 +114,26 @@ def mutation_test(
     frames: int = DEFAULT_FRAMES,
     seed: int = 0,
     simulator: str = "verilator",
+    wrapper: Wrapper | None = None,
 ) -> Iterator[Mutant]:
     """Run the regression on each fault.
 
     What survives gets many more frames on the rtl engine, then a try at a proof that it is
     equivalent, and then a longer regression with other frames, stalls and resets.
+    With a `wrapper` the faults are in that alone, and survivors get only the longer regression.
     """
     check_simulator(simulator)
     if not 1 <= faults <= MAX_FAULTS:
         raise InputError(f"faults must be from 1 to {MAX_FAULTS:,}, not {faults:,}")
-    plan = make_plan(design, top, choose_frames(design, top, frames, seed), seed)
-    verilog = cached_verilog(design, top)
-    folder = _mutate(verilog, design.name, faults, seed)
+    plan = make_plan(design, top, choose_frames(design, top, frames, seed), seed, wrapper)
+    verilog, module, spared = cached_verilog(design, top), design.name, ""
+    if wrapper:
+        verilog, module, spared = wrapper_verilog(wrapper), wrapper.module, verilog
+    folder = _mutate(verilog, module, faults, seed, spared)
     mutants, lines = (folder / "mutants.v").read_text(encoding="utf-8"), verilog.splitlines()
     more = stimulus(design, top, SECOND_RUN_FRAMES * frames, seed + 1, corner_every=2)
     others = regression_stimulus(design, top, STALLED_RUN_FRAMES * frames, seed + 2)
-    longer_plan = make_plan(design, top, others, seed + 2)
+    longer_plan = make_plan(design, top, others, seed + 2, wrapper)
     commands = (folder / "faults.ys").read_text().splitlines()
 
     @cache
@@ -140,10 +150,10 @@ def mutation_test(
         return None
 
     with tempfile.TemporaryDirectory() as name:
-        text = _with_selector(mutants, _BY_PLUSARG)
-        simulation = Simulation(simulator, text, design.name, Path(name))
+        text = _with_selector(mutants, _BY_PLUSARG) + spared
+        simulation = Simulation(simulator, text, module, Path(name))
 
-        def regression(number: int, plan: Plan) -> str | None:
+        def regression(number: int, plan: AnyPlan) -> str | None:
             outcomes = run_plan(simulation, plan, f"+fault={number}", fail_fast=True)
             return next((f"{name}: {cause}" for name, cause in outcomes.items() if cause), None)
 
@@ -153,9 +163,9 @@ def mutation_test(
             fault, source = _describe(command, lines)
             if evidence := regression(number, plan):
                 yield Mutant(number, fault, source, "caught", evidence)
-            elif evidence := second_run(number):
+            elif not wrapper and (evidence := second_run(number)):
                 yield Mutant(number, fault, source, "missed", evidence)
-            elif prover().is_equivalent(number):
+            elif not wrapper and prover().is_equivalent(number):
                 yield Mutant(number, fault, source, "silent", None, equivalent=True)
             else:
                 evidence = regression(number, longer_plan)

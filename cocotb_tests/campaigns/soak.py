@@ -28,7 +28,7 @@ from nomajd.sim.engines.verilator import verilator_version
 from nomajd.sim.jobs.batches import Batch, Sums
 from nomajd.sim.jobs.runner import Job, Runner
 from nomajd.sim.stimulus.frames import Stimulus, long_stimulus
-from nomajd.sim.stimulus.random_designs import random_design
+from nomajd.sim.stimulus.random_designs import random_design, random_wrapper
 
 SOAK_ENGINES = ("rtl", "cpp")
 FRAMES_A_DESIGN = 48
@@ -47,6 +47,7 @@ class Trial:
     clocks: int
     failure: str | None
     command: str | None  # repeats a failure, from a saved design file
+    bus: str | None = None
 
 
 def _summary(design: Design) -> str:
@@ -62,15 +63,21 @@ def _quicker_simulator(design: Design, top: str) -> str:
 
 def try_design(seed: int, frames: int = FRAMES_A_DESIGN, simulator: str | None = None) -> Trial:
     design, top = random_design(seed)
+    bus = width = None
+    if wrapper := random_wrapper(seed, design, top):
+        design, bus, width = wrapper.design, wrapper.bus, wrapper.bus_width
     simulator = simulator or _quicker_simulator(design, top)
-    result = verify(design, top, simulator=simulator, frames=frames, seed=seed)
+    result = verify(
+        design, top, simulator=simulator, frames=frames, seed=seed, bus=bus, bus_width=width
+    )
     failure, command = next(filter(None, result.scenarios.values()), None), None
     if failure:
         path = state_dir("soak") / f"design{seed}.toml"
         save_design(design, path, resolved=True)
         options = f"--top {top} --sim {simulator} --frames {frames} --seed {seed}"
+        options += f" --bus {bus}" * bool(bus) + f" --bus-width {width}" * bool(width)
         command = f"nomajd verify {shlex.quote(str(path))} {options}"
-    return Trial(seed, top, _summary(design), simulator, result.clocks, failure, command)
+    return Trial(seed, top, _summary(design), simulator, result.clocks, failure, command, bus)
 
 
 def try_cpp(seed: int, frames: int = FRAMES_A_DESIGN) -> Trial:

@@ -208,7 +208,7 @@ def verify(
             worst_case_cycles=plan.worst_case,
             coverage=bins,
             bus=wrapper.bus if wrapper else None,
-            bus_width=wrapper.width if isinstance(wrapper, Dma | Adc) else None,
+            bus_width=wrapper.bus_width if wrapper else None,
         )
         if output is not None:
             _save(result, folder, Path(output))

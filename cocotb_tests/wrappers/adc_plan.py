@@ -77,10 +77,10 @@ class _Planner:
             packed = record.pack(words)[:, 0]
             for slot, choices in records.items():
                 choices.append(beats_of(packed[words["slot"].ravel() == slot]))
-            clipped = np.count_nonzero(response.status["saturation"] & Saturation.INPUT)
+            clipped = int(np.count_nonzero(response.status["saturation"] & Saturation.INPUT))
         last = dict(zip(taken.last_samples.tolist(), records, strict=True))
         given = (samples.tolist(), frozenset(strobes), gains)
-        return Stretch(*given, records, last, taken.ended, int(clipped), overflow)
+        return Stretch(*given, records, last, taken.ended, clipped, overflow)
 
     def plain(self, count: int, *factors: float) -> Stretch:
         """With a gain for each factor, by which it is too high."""

@@ -122,8 +122,8 @@ async def _reset_core(bench: AdcBench, rng: random.Random, kind: str) -> None:
 @scenario(STEADY)
 async def resets(bench: AdcBench, stretches: list[Stretch], rng: random.Random) -> None:
     """Each stretch ends within a slot. `adc_rst` alone loses that slot, and no record."""
-    kinds = ("adc_at_rest", "adc_alone", "core_alone", "core_first", "adc_first")
-    kinds += ("without_adc_clock", "adc_alone")
+    kinds = ["adc_at_rest", "adc_alone", "core_alone", "core_first", "adc_first"]
+    kinds += ["without_adc_clock", "adc_alone"]
     for turn, stretch in enumerate(stretches[:-1]):
         kind = kinds[turn % len(kinds)]
         bench.adc.run_at(rng.choice([STEADY, FAST_CLOCK, SLOW_CLOCK]))

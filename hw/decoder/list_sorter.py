@@ -5,7 +5,7 @@ from amaranth.lib.data import StructLayout
 
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.decoder.sorter import Sorter
-from nomajd.hw.lib.arithmetic import encode, lowest_set, one_hot
+from nomajd.hw.lib.arithmetic import lowest_index, lowest_set, one_hot
 from nomajd.hw.lib.pipeline import Store, delay, register, wire
 
 _MOST_LISTS = 64  # the lowest of more cannot be found in a clock
@@ -56,9 +56,8 @@ class ListSorter(Sorter):
         unread = Signal(lists, reset_less=True)
         upcoming = Signal(shapes.reliability, reset_less=True)
         left = wire(m, "left", Mux(free, occupied, unread))
-        lowest = wire(m, "lowest", lowest_set(left))
         with m.If(ends_list):  # as the last position of a frame does, so this primes the next
-            m.d.sync += [upcoming.eq(encode(lowest)), unread.eq(left & ~lowest)]
+            m.d.sync += [upcoming.eq(lowest_index(left)), unread.eq(left & ~lowest_set(left))]
         head, following = heads.peek(Cat(upcoming, ~half)), links.peek(Cat(position, ~half))
         with m.If(~free):
             m.d.sync += Cat(position, ends_list).eq(Mux(ends_list, head, following))

@@ -120,8 +120,9 @@ def byte_stream(width: int, *, inward: bool) -> list[tuple[str, bool, int]]:
 
 def members(buses: Buses, pins: Sequence[Pin] = ()) -> dict[str, Member]:
     """For a component that has these ports."""
-    wires = [(f"{bus}_{role}", *rest) for bus, each in buses.items() for role, *rest in each]
-    return {name: (In if is_input else Out)(width) for name, is_input, width, *_ in [*wires, *pins]}
+    wires = [(f"{bus}_{role}", way, bits) for bus in buses for role, way, bits in buses[bus]]
+    wires += [(pin.name, pin.is_input, pin.width) for pin in pins]
+    return {name: (In if is_input else Out)(width) for name, is_input, width in wires}
 
 
 def fields_in(stream: Stream, tdata: Value) -> dict[str, list[Value]]:

@@ -86,6 +86,14 @@ def encode(hot: Value) -> Value:
     return Cat((hot & mask).any() for mask in masks)
 
 
+def lowest_index(bits: Value) -> Value:
+    """The index of the lowest 1 of a power of two of bits, by a tree: shallower than `encode`."""
+    if len(bits) == 2:
+        return ~bits[0]
+    low, high = bits[: len(bits) // 2], bits[len(bits) // 2 :]
+    return Cat(Mux(low.any(), lowest_index(low), lowest_index(high)), ~low.any())
+
+
 def parities(word: Value, checks: Bits) -> Value:
     """Bit i is the sum over GF(2) of the bits of `word` that row i of `checks` names."""
     return Cat((word & as_number(check)).xor() for check in checks)

@@ -23,6 +23,7 @@ class Dac(ConverterWrapper):
     bus = converter = "dac"
     purpose, holds = "a DAC", "transmitter"
     slots = 4  # that can wait
+    bus_width = None
 
     @property
     def buses(self) -> Buses:

@@ -26,6 +26,11 @@ class Wrapper:
         return f"{self.design.name}_{self.bus.replace('-', '_')}"
 
     @property
+    def bus_width(self) -> int | None:
+        """As `--bus-width` gives it; None if it has no stream of its own."""
+        return self.width
+
+    @property
     def buses(self) -> Buses:
         raise NotImplementedError
 

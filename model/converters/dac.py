@@ -1,7 +1,7 @@
 """From the transmitter's symbols to a DAC's words: each symbol picks its pulse from a table."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +19,13 @@ class Rail(NamedTuple):
     pulses: NDArray[np.int64]  # levels × symbols since it entered × samples of a symbol
 
     @classmethod
-    def both(cls, design: Design) -> tuple[Self, Self]:
+    def both(cls, design: Design) -> tuple["Rail", "Rail"]:
         rate, users = design.waveform.samples_per_symbol, design.receiver.users
         shape = taps(design, rate)[:-1] if has_pulses(design) else np.ones(1)
         words = shape.reshape(-1, rate) / sent_full_scale(design) / CONVERTER_WORD.step
         symbols = transmit(design, np.zeros((users, design.payload_bits), np.uint8))
 
-        def rail(parts: NDArray) -> Self:
+        def rail(parts: NDArray) -> "Rail":
             sizes = np.unique(abs(parts[parts != 0])).astype(np.float64)
             levels = np.concatenate([[0], sizes, -sizes])
             return cls(levels, np.rint(levels[:, None, None] * words).astype(np.int64))

@@ -75,7 +75,7 @@ class Chunk(NamedTuple):
     """`place` counts the samples before it, lost ones too, so a gap shows as a jump."""
 
     place: int
-    samples: NDArray[np.complexfloating]  # samples × channels, in the file's own unit
+    samples: NDArray  # samples × channels, in the file's own unit
 
 
 @dataclass(frozen=True)

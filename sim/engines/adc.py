@@ -57,11 +57,10 @@ class SimulatedAdc:
     def __init__(self, design: Design, gain: int, clocks: float) -> None:
         self._design, self._wrapper = design, Adc(design, Adc.holds, DEFAULT_WIDTH)
         self._ports, pins, self._sample_clocks = ports(design), data_pins(design), clocks
-        self._data = [("words", "<i2", (len(pins),))]
+        self._data = [("words", "<i2", (len(pins),)), ("gain", "<u2", ())]
         wires = {pin: f"tick_in[{16 + 16 * at} +: 16]" for at, pin in enumerate(pins)}
         wires |= {name: f"tick_out[{32 * at} +: 32]" for at, name in enumerate(COUNTERS)}
         wires |= {"m_axis_tready": "1'b1", "gain": "tick_in[$bits(tick_in) - 16 +: 16]"}
-        self._data.append(("gain", "<u2", ()))
         sizes = {"beat": DEFAULT_WIDTH // 8, "dout": self._ports.dout.size}
         sizes["status"] = self._ports.status.size
         entry = [("moves", "u1"), ("clock", "<i8"), ("number", "<u4")]

@@ -151,7 +151,8 @@ def architectures(design: Design, limits: Limits) -> Iterator[Design]:
         design.detector_clocks,
         min(4 * design.detector_clocks, 1 << design.receiver.streams - 1),
     )
-    clocks = [c for c in DETECTOR_CLOCKS if 1 < least <= c <= most] or [given.detector_clocks]
+    spread: list[int | None] = [c for c in DETECTOR_CLOCKS if 1 < least <= c <= most]
+    clocks = spread or [given.detector_clocks]
     keys = [f"hardware.{key}" for key in _SEARCHED_KEYS]
     for frames in sorted(seats):
         decoders = _useful_decoders(design.receiver.users, frames)

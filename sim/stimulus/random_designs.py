@@ -6,6 +6,8 @@ from math import comb
 
 import numpy as np
 
+from nomajd.hw.wrappers import WIDTHS as BUS_WIDTHS
+from nomajd.hw.wrappers import Adc, Dac, Dma, Wrapper
 from nomajd.model.codes import gf2
 from nomajd.model.codes.code import MAX_LENGTH, Code
 from nomajd.model.codes.crc import MAX_WIDTH, NAMED, Crc
@@ -157,3 +159,21 @@ def random_design(seed: int) -> tuple[Design, str]:
         flips = rng.randint(1, min(MAX_FLIPS, design.code.n))
         design = design.override({"receiver.shortcut_flips": flips})
     return design, top
+
+
+def random_wrapper(seed: int, design: Design, top: str) -> Wrapper | None:
+    """Often none. A converter's has a copy of the design with a waveform, and with pilots."""
+    rng = random.Random(f"wrapper {seed}")
+    width, share = rng.choice(BUS_WIDTHS), rng.random()
+    converter = {kind.holds: kind for kind in (Adc, Dac)}.get(top)
+    if converter and share < (0.7 if design.source.estimates else 0.2):
+        keys = {
+            "waveform.samples_per_symbol": rng.choice([1, 2, 2, 3, 4, 4, 7, 8, 16]),
+            "waveform.rolloff": rng.choice([0.2, 0.35, 0.5, 1.0, 1.0]),
+            "waveform.guard": rng.choice([0, 1, 4, rng.randint(2, 40)]),
+        }
+        if not design.source.estimates:
+            keys["receiver.pilots"] = min(p for p in PILOTS if p >= design.receiver.users + 2)
+        with suppress(InputError):  # gains for each symbol leave no room for pilots
+            return converter(design.override(keys), top, width)
+    return Dma(design, top, width) if share > 0.75 else None
