@@ -59,7 +59,9 @@ event.register("numba:compile", _Announcer())
 
 
 @cache
-def _cache_folder(package: Path) -> str:
+def _cache_folder(source: Path) -> str:
+    model = Path(__file__).parent
+    package = next((folder for folder in source.parents if folder.parent == model), source.parent)
     names = (
         "jit.py",
         "switch.py",
@@ -68,7 +70,7 @@ def _cache_folder(package: Path) -> str:
         "shortcut.py",
         "design/detectors.py",
     )
-    shared = (Path(__file__).parent / name for name in names)
+    shared = (model / name for name in names)
     key = digest(source_digest(package), *(file.read_text(encoding="utf-8") for file in shared))
     return str(cache_dir("numba") / key)
 
@@ -78,7 +80,7 @@ def _compile(function: Function, **options: bool) -> Function:
     # Keying the folder on every source of the package closes that hole.
     settings = vars(config)
     previous = settings["CACHE_DIR"]
-    settings["CACHE_DIR"] = _cache_folder(Path(inspect.getfile(function)).parent)
+    settings["CACHE_DIR"] = _cache_folder(Path(inspect.getfile(function)))
     try:
         njit = cast(Callable[..., Function], numba.njit)  # its stubs leave out `_nrt`
         # Nothing calls the models from C, and that entry point is an eighth of the time to compile.
@@ -89,7 +91,7 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 def compiled(function: Function) -> Function:
-    """Compile and cache. Callees must be in the same folder, or named in `_cache_folder`."""
+    """Compile and cache. Callees must be in the same package, or named in `_cache_folder`."""
     return _compile(function)
 
 

@@ -7,7 +7,7 @@ import typer
 
 from nomajd.cli.benchmark_hardware import cost_model, hardware
 from nomajd.cli.common import JsonOption, print_json
-from nomajd.cli.simulation_options import WorkersOption
+from nomajd.cli.options.simulation import WorkersOption
 from nomajd.model.builds import step
 from nomajd.model.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import JsonOption, print_json
-from nomajd.cli.synthesis_options import NativeOption, activity
+from nomajd.cli.options.synthesis import NativeOption, activity
 
 
 def hardware(

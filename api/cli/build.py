@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, print_json
-from nomajd.cli.synthesis_options import NativeOption, activity
+from nomajd.cli.options.synthesis import NativeOption, activity
 from nomajd.hw.synth.devices import DEFAULT_SEED, MAX_SEED
 
 

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli import INTERRUPTED
-from nomajd.cli.choices import ListingCommand
+from nomajd.cli.options.choices import ListingCommand
 from nomajd.model.builds import shown, step
 from nomajd.model.errors import CheckError, InputWarning, NomajdError
 

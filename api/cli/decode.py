@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, messages, print_json
-from nomajd.cli.llr_options import DtypeOption, LlrScaleOption, OppositeSignOption, llr_factor
-from nomajd.cli.recording_options import (
+from nomajd.cli.options.llrs import DtypeOption, LlrScaleOption, OppositeSignOption, llr_factor
+from nomajd.cli.options.recordings import (
     EngineOption,
     OffsetOption,
     PeriodOption,

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from nomajd.cli import simulation_options as simulation
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption
-from nomajd.cli.study_options import BlerOption, FolderOption, ForceOption, MaxFramesOption, show
+from nomajd.cli.options import simulation as simulation
+from nomajd.cli.options.studies import BlerOption, FolderOption, ForceOption, MaxFramesOption, show
 from nomajd.model.errors import InputError
 
 
@@ -50,10 +50,10 @@ def explore(
 ) -> None:
     """Find the cheapest word lengths within a loss budget."""
     from nomajd.model.design.file import design_inputs, load_design
-    from nomajd.sim.exploration import explore as search
-    from nomajd.sim.exploration import explore_report as reports
-    from nomajd.sim.exploration.report import check_folder
-    from nomajd.sim.exploration.study import Study
+    from nomajd.sim.exploration.formats import explore as search
+    from nomajd.sim.exploration.formats import explore_report as reports
+    from nomajd.sim.exploration.study.report import check_folder
+    from nomajd.sim.exploration.study.setting import Study
     from nomajd.sim.link.tables import text_table
 
     design, inputs = load_design(source, overrides), design_inputs(source, overrides)

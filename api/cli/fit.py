@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from nomajd.cli import simulation_options as simulation
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption
-from nomajd.cli.study_options import BlerOption, ForceOption, MaxFramesOption, show
-from nomajd.cli.synthesis_options import DeviceOption, NativeOption, activity
+from nomajd.cli.options import simulation as simulation
+from nomajd.cli.options.studies import BlerOption, ForceOption, MaxFramesOption, show
+from nomajd.cli.options.synthesis import DeviceOption, NativeOption, activity
 from nomajd.model.errors import CheckError
 
 
@@ -52,11 +52,11 @@ def fit(
 ) -> None:
     """Choose an architecture within limits on area, latency and rate."""
     from nomajd.model.design.file import design_inputs, load_design
-    from nomajd.sim.exploration import fit as search
-    from nomajd.sim.exploration.fit_report import fit_report, shortfall
-    from nomajd.sim.exploration.new_design import DESIGN
-    from nomajd.sim.exploration.report import check_folder
-    from nomajd.sim.exploration.study import Study
+    from nomajd.sim.exploration.architecture import fit as search
+    from nomajd.sim.exploration.architecture.fit_report import fit_report, shortfall
+    from nomajd.sim.exploration.study.new_design import DESIGN
+    from nomajd.sim.exploration.study.report import check_folder
+    from nomajd.sim.exploration.study.setting import Study
 
     design = load_design(source, overrides)
     check_folder(folder, "fit", design, design_inputs(source, overrides), force=force)

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, SeedOption, SetOption
-from nomajd.cli.recording_options import OffsetOption, PeriodOption, WrittenTypeOption
-from nomajd.cli.simulation_options import (
+from nomajd.cli.options.recordings import OffsetOption, PeriodOption, WrittenTypeOption
+from nomajd.cli.options.simulation import (
     ActivityOption,
     CarrierOffsetOption,
     CoherenceOption,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
-from nomajd.cli.synthesis_options import BusOption, BusWidthOption
+from nomajd.cli.options.synthesis import BusOption, BusWidthOption
 
 
 def generate(

@@ -14,7 +14,7 @@ from nomajd.cli.common import (
     TopOption,
     print_json,
 )
-from nomajd.cli.synthesis_options import BusOption, BusWidthOption, activity
+from nomajd.cli.options.synthesis import BusOption, BusWidthOption, activity
 from nomajd.model.errors import CheckError
 
 _GOAL = 0.95

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption
-from nomajd.cli.simulation_options import (
+from nomajd.cli.options.simulation import (
     ActivityOption,
     CarrierOffsetOption,
     ChannelOption,
@@ -22,7 +22,7 @@ from nomajd.cli.simulation_options import (
     parse_channel,
     resumable,
 )
-from nomajd.cli.study_options import FolderOption, show
+from nomajd.cli.options.studies import FolderOption, show
 
 
 def profile(
@@ -51,9 +51,9 @@ def profile(
 ) -> None:
     """Show each fixed-point signal's values against its format."""
     from nomajd.model.design.file import design_inputs, load_design
-    from nomajd.sim.exploration import profile as profiling
-    from nomajd.sim.exploration.profile_report import profile_report, profile_table
-    from nomajd.sim.exploration.report import check_folder
+    from nomajd.sim.exploration.formats import profile as profiling
+    from nomajd.sim.exploration.formats.profile_report import profile_report, profile_table
+    from nomajd.sim.exploration.study.report import check_folder
     from nomajd.sim.link.levels import parse_levels
     from nomajd.sim.link.tables import text_table
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, SetOption
-from nomajd.cli.recording_options import SAMPLE_TYPES, EngineOption, PortOption, RecordingOption
+from nomajd.cli.options.recordings import SAMPLE_TYPES, EngineOption, PortOption, RecordingOption
 from nomajd.model.errors import InputError
 
 if TYPE_CHECKING:

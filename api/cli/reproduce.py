@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import JsonOption, SeedOption, print_json
-from nomajd.cli.simulation_options import FreshOption, SchedulerOption, WorkersOption, resumable
+from nomajd.cli.options.simulation import FreshOption, SchedulerOption, WorkersOption, resumable
 
 
 def reproduce(

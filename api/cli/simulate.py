@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption, print_json
-from nomajd.cli.simulation_options import (
+from nomajd.cli.options.simulation import (
     ActivityOption,
     CarrierOffsetOption,
     ChannelOption,

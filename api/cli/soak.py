@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nomajd.cli.common import JsonOption, SeedOption, SetOption, messages, print_json
-from nomajd.cli.simulation_options import WorkersOption, resumable
+from nomajd.cli.options.simulation import WorkersOption, resumable
 from nomajd.model.builds import step
 from nomajd.model.errors import CheckError, InputError
 

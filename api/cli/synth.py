@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, TopOption, print_json
-from nomajd.cli.synthesis_options import (
+from nomajd.cli.options.synthesis import (
     BusOption,
     BusWidthOption,
     DeviceOption,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SetOption, print_json
-from nomajd.cli.recording_options import OffsetOption, PeriodOption, WrittenTypeOption
+from nomajd.cli.options.recordings import OffsetOption, PeriodOption, WrittenTypeOption
 from nomajd.model.errors import InputError
 
 _TEXT_SUFFIXES = (".csv", ".txt")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption, print_json
-from nomajd.cli.llr_options import DtypeOption, LlrScaleOption, OppositeSignOption, llr_factor
-from nomajd.cli.synthesis_options import BusOption, BusWidthOption, activity
+from nomajd.cli.options.llrs import DtypeOption, LlrScaleOption, OppositeSignOption, llr_factor
+from nomajd.cli.options.synthesis import BusOption, BusWidthOption, activity
 from nomajd.model.errors import CheckError, InputError
 
 if TYPE_CHECKING:

@@ -21,9 +21,9 @@ from nomajd.cocotb_tests.formal.ledger import (
 from nomajd.cocotb_tests.formal.stand_ins import job_mask
 from nomajd.hw.lib.arithmetic import one_hot
 from nomajd.hw.lib.pipeline import delay
-from nomajd.hw.receiver.collector import COLLECTOR_LATENCY
+from nomajd.hw.receiver.control.collector import COLLECTOR_LATENCY
+from nomajd.hw.receiver.control.dispatch import DISPATCH_LATENCY
 from nomajd.hw.receiver.detection import detection_latency
-from nomajd.hw.receiver.dispatch import DISPATCH_LATENCY
 from nomajd.hw.receiver.pool import EARLIEST_START
 
 _ALWAYS = Const(1)

@@ -10,8 +10,8 @@ from nomajd.cocotb_tests.formal.stand_ins import AnyDecoder, AnyDetector, AnyFro
 from nomajd.hw.interface.shell import Core
 from nomajd.hw.lib.arithmetic import encode, select_hot
 from nomajd.hw.lib.pipeline import delay
-from nomajd.hw.receiver.collector import COLLECTOR_LATENCY
 from nomajd.hw.receiver.control import Controller
+from nomajd.hw.receiver.control.collector import COLLECTOR_LATENCY
 from nomajd.hw.receiver.detection import detection_latency
 from nomajd.hw.receiver.layouts import ReceiverShapes
 from nomajd.hw.tops import ports

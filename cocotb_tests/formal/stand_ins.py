@@ -12,8 +12,8 @@ from amaranth.lib.wiring import In, Out
 from nomajd.hw.interface.ports import ITERATIONS_WIDTH
 from nomajd.hw.lib.arithmetic import lowest_set, one_hot
 from nomajd.hw.lib.pipeline import delay
+from nomajd.hw.receiver.control.passes import intake_signature
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
-from nomajd.hw.receiver.passes import intake_signature
 from nomajd.hw.receiver.pool import answer_signature, order_signature
 from nomajd.hw.receiver.screen import screened_signature
 

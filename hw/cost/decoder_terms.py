@@ -1,10 +1,10 @@
 """The sizes of the decoder's blocks."""
 
 from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
-from nomajd.hw.decoder.check_loader import row_piles, row_words
 from nomajd.hw.decoder.eliminator import eliminator_latency
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.list_sorter import ListSorter
+from nomajd.hw.decoder.loaders.check_loader import row_piles, row_words
+from nomajd.hw.decoder.sorters.list_sorter import ListSorter
 from nomajd.hw.decoder.stores import FRAMES_UNDER_WAY
 from nomajd.hw.lib.pipeline import LUT_RAM_DEPTH
 from nomajd.model.design import Design

@@ -8,13 +8,13 @@ from nomajd.hw.cost.fabric import Fabric, Terms, index_bits, joined, times
 from nomajd.hw.detector.datapaths import constants_layout
 from nomajd.hw.detector.maxlog import outer_streams
 from nomajd.hw.front_end.filters import weight_shape
-from nomajd.hw.front_end.groups import row_layout
 from nomajd.hw.front_end.layouts import column_layout, samples_layout
-from nomajd.hw.front_end.program import program
-from nomajd.hw.front_end.walsh import WAITING_BEATS
+from nomajd.hw.front_end.sources.groups import row_layout
+from nomajd.hw.front_end.sources.program import program
+from nomajd.hw.front_end.sources.walsh import WAITING_BEATS
 from nomajd.model.design import Design
-from nomajd.model.fixed import groups
 from nomajd.model.fixed.detector_state import detector_constants
+from nomajd.model.fixed.sources import groups
 
 
 def _reciprocal(design: Design, fabric: Fabric, width: int) -> Terms:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from nomajd.hw.decoder.eliminator import Eliminator, eliminator_latency
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.list_sorter import ListSorter
-from nomajd.hw.decoder.rank_sorter import RankSorter
 from nomajd.hw.decoder.reencoder import HAND_OVER, Reencoder, held_clocks, output_clocks
 from nomajd.hw.decoder.search import search_bound
-from nomajd.hw.decoder.sorter import Sorter
+from nomajd.hw.decoder.sorters.list_sorter import ListSorter
+from nomajd.hw.decoder.sorters.rank_sorter import RankSorter
+from nomajd.hw.decoder.sorters.sorter import Sorter
 from nomajd.hw.decoder.stores import STORE_LATENCY, FrameStore
 from nomajd.hw.lib.arithmetic import select
 from nomajd.hw.lib.pipeline import delay, register, rom

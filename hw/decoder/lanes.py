@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.loader import matrix_signature
+from nomajd.hw.decoder.loaders.loader import matrix_signature
 from nomajd.hw.lib.arithmetic import add_pairs, encode, select, select_hot
 from nomajd.hw.lib.pipeline import delay, register, wire
 

@@ -6,7 +6,7 @@ from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.loader import placement_signature
+from nomajd.hw.decoder.loaders.loader import placement_signature
 from nomajd.hw.decoder.rivals import standings_signature
 from nomajd.hw.decoder.soft_output import RIVAL_LATENCY, SoftOutput, soft_output_for
 from nomajd.hw.decoder.stores import arrival_signature

@@ -4,10 +4,10 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from nomajd.hw.decoder.check_loader import CheckLoader
-from nomajd.hw.decoder.generator_loader import GeneratorLoader
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.loader import columns_signature
+from nomajd.hw.decoder.loaders.check_loader import CheckLoader
+from nomajd.hw.decoder.loaders.generator_loader import GeneratorLoader
+from nomajd.hw.decoder.loaders.loader import columns_signature
 from nomajd.hw.decoder.readout import Readout, decision_latency, output_signature, soft_latency
 from nomajd.hw.decoder.search import Search
 from nomajd.hw.decoder.stores import arrival_signature

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.lanes import Lanes, lanes_latency
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.loader import matrix_signature
+from nomajd.hw.decoder.loaders.loader import matrix_signature
 from nomajd.hw.decoder.patterns import MIN_RUN_CLOCKS, PatternWalker
 from nomajd.hw.decoder.rivals import RIVALS_LATENCY, Rivals, standings_signature
 from nomajd.hw.lib.arithmetic import saturate, select, truncate

@@ -6,11 +6,11 @@ from amaranth import Module
 from amaranth.hdl import ShapeLike
 
 from nomajd.hw.detector.core import matched_delay
-from nomajd.hw.front_end import groups, told, walsh
 from nomajd.hw.front_end.correlator import Correlator
 from nomajd.hw.front_end.filters import filter_latency
 from nomajd.hw.front_end.moving import MovingCorrelator
-from nomajd.hw.front_end.source import Inputs
+from nomajd.hw.front_end.sources import groups, told, walsh
+from nomajd.hw.front_end.sources.source import Inputs
 from nomajd.hw.front_end.still import StillCorrelator
 from nomajd.model.design import Design
 

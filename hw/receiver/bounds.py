@@ -7,14 +7,14 @@ from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.front_end.core import front_end_timing, head_start
 from nomajd.hw.interface.shell import PORT_CLOCKS
 from nomajd.hw.interface.timing import Bounds
-from nomajd.hw.receiver.collector import COLLECTOR_LATENCY
+from nomajd.hw.receiver.control.collector import COLLECTOR_LATENCY
+from nomajd.hw.receiver.control.dispatch import DISPATCH_LATENCY
+from nomajd.hw.receiver.control.passes import pass_clocks
+from nomajd.hw.receiver.control.report import REPORT_LATENCY
 from nomajd.hw.receiver.crossings import CROSSING_CLOCKS
 from nomajd.hw.receiver.detection import detection_latency
-from nomajd.hw.receiver.dispatch import DISPATCH_LATENCY
 from nomajd.hw.receiver.layouts import ReceiverShapes
-from nomajd.hw.receiver.passes import pass_clocks
 from nomajd.hw.receiver.pool import FEED_LATENCY
-from nomajd.hw.receiver.report import REPORT_LATENCY
 from nomajd.hw.receiver.screen import opening_beat
 from nomajd.hw.receiver.shortcut import flipping_clocks
 from nomajd.model.design import Design

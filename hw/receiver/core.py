@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 
 from nomajd.hw.front_end.core import add_front_end, front_end_timing, head_start
 from nomajd.hw.front_end.correlator import Correlator
-from nomajd.hw.front_end.source import Inputs
+from nomajd.hw.front_end.sources.source import Inputs
 from nomajd.hw.interface.ports import ITERATIONS_WIDTH, Ports
 from nomajd.hw.interface.shell import Core
 from nomajd.hw.lib.pipeline import delay

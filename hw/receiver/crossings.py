@@ -9,8 +9,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.lib.pipeline import delay
+from nomajd.hw.receiver.control.passes import intake_signature
 from nomajd.hw.receiver.layouts import ReceiverShapes
-from nomajd.hw.receiver.passes import intake_signature
 
 CROSSING_CLOCKS = 2
 

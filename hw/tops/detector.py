@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from nomajd.hw.detector.core import Detector, detector_latency, is_rested
 from nomajd.hw.front_end.core import add_front_end, front_end_timing, head_start
 from nomajd.hw.front_end.moving import taking_clocks
-from nomajd.hw.front_end.source import Inputs
-from nomajd.hw.front_end.told import COLUMN_CLOCKS
+from nomajd.hw.front_end.sources.source import Inputs
+from nomajd.hw.front_end.sources.told import COLUMN_CLOCKS
 from nomajd.hw.interface.ports import Ports, confidence_field, number, samples_stream, told_fields
 from nomajd.hw.interface.shell import PORT_CLOCKS, Core, Queue
 from nomajd.hw.interface.streams import Field, Stream, any_size, any_words

@@ -3,7 +3,7 @@
 from amaranth import Module, Signal
 
 from nomajd.hw.decoder.layouts import DecoderShapes
-from nomajd.hw.decoder.rank_sorter import RankSorter
+from nomajd.hw.decoder.sorters.rank_sorter import RankSorter
 from nomajd.hw.interface.ports import (
     Ports,
     by_position,

@@ -15,10 +15,10 @@ from nomajd.model.design import Design
 from nomajd.model.errors import InputError, warn
 from nomajd.model.files.array_file import ArrayFile, shape_text
 from nomajd.model.files.arrays import MAX_FILE_BYTES, has_signature, open_arrays
-from nomajd.model.files.notation import COMMENT
-from nomajd.model.files.rows import BITS, bit_values, converted, rectangular, without_labels
+from nomajd.model.files.tables.notation import COMMENT
+from nomajd.model.files.tables.rows import BITS, bit_values, converted, rectangular, without_labels
+from nomajd.model.files.tables.tokens import Tokens, line_error
 from nomajd.model.files.text import encoding_of, opened, read_lines
-from nomajd.model.files.tokens import Tokens, line_error
 from nomajd.model.frames.checks import MAX_SAMPLES
 
 _BLOCK = 1 << 11

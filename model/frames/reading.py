@@ -19,9 +19,15 @@ from nomajd.model.files.array_file import UNNAMED, ArrayFile
 from nomajd.model.files.arrays import MAX_FILE_BYTES, open_arrays
 from nomajd.model.files.context import naming
 from nomajd.model.files.raw import read_raw
-from nomajd.model.files.rows import converted, counts_up, numbers, rectangular, without_labels
+from nomajd.model.files.tables.rows import (
+    converted,
+    counts_up,
+    numbers,
+    rectangular,
+    without_labels,
+)
+from nomajd.model.files.tables.tokens import Tokens, line_error
 from nomajd.model.files.text import read_lines
-from nomajd.model.files.tokens import Tokens, line_error
 from nomajd.model.frames import Frames, LlrFrames, Results, SignalFrames
 from nomajd.model.frames.checks import MAX_SAMPLES, check_frames
 from nomajd.model.frames.scale import warn_of_scale

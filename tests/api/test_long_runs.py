@@ -91,7 +91,7 @@ def test_slow_steps_are_told_in_a_log_and_the_json_stays_clean(
 def test_on_a_terminal_a_live_line_stands_for_its_step_but_a_build_is_still_told():
     program = """
 import time
-from nomajd.cli.synthesis_options import activity
+from nomajd.cli.options.synthesis import activity
 from nomajd.cli.common import print_json
 from nomajd.model import builds
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nomajd import Channel, SignalFrames, decode, load_design, sample_frames, transmit
-from nomajd.model.fixed.groups import angle_of, constants
+from nomajd.model.fixed.sources.groups import angle_of, constants
 
 AIR = load_design("air64-30")
 TURNING = Channel(power_ratio=1, carrier_offset=0.025)

@@ -9,10 +9,9 @@ from nomajd.model.design.file import load_design, save_design
 from nomajd.model.design.settings import FORMAT_RANGES
 from nomajd.model.fixed.receiver import receive_frames
 from nomajd.sim.engines.dispatch import open_engine
-from nomajd.sim.exploration import loss
-from nomajd.sim.exploration.explore import explore
-from nomajd.sim.exploration.floors import FloorMeter
-from nomajd.sim.exploration.moves import (
+from nomajd.sim.exploration.formats.explore import explore
+from nomajd.sim.exploration.formats.floors import FloorMeter
+from nomajd.sim.exploration.formats.moves import (
     PORT_SIGNALS,
     all_moves,
     formats_of,
@@ -20,9 +19,15 @@ from nomajd.sim.exploration.moves import (
     used_signals,
     widened,
 )
-from nomajd.sim.exploration.operating_point import frames_at, log_ratio, paired_sums, wrong_users
-from nomajd.sim.exploration.profile import profile
-from nomajd.sim.exploration.study import Study
+from nomajd.sim.exploration.formats.profile import profile
+from nomajd.sim.exploration.study import loss
+from nomajd.sim.exploration.study.operating_point import (
+    frames_at,
+    log_ratio,
+    paired_sums,
+    wrong_users,
+)
+from nomajd.sim.exploration.study.setting import Study
 from nomajd.sim.jobs.batches import batches
 from nomajd.sim.jobs.runner import Runner
 from nomajd.sim.link.points import Link, measure

@@ -10,8 +10,8 @@ from nomajd.hw.synth.flow import Synthesis, synthesise
 from nomajd.hw.tops import worst_case_cycles
 from nomajd.model.design.file import load_design
 from nomajd.sim.benchmarks.timing import Latency, measure_timing, sic_latency
-from nomajd.sim.exploration import fit as fitting
-from nomajd.sim.exploration.architectures import (
+from nomajd.sim.exploration.architecture import fit as fitting
+from nomajd.sim.exploration.architecture.candidates import (
     Candidate,
     Limits,
     architectures,
@@ -19,10 +19,10 @@ from nomajd.sim.exploration.architectures import (
     closest,
     on_front,
 )
-from nomajd.sim.exploration.cycle_model import CycleModel
-from nomajd.sim.exploration.fit_report import fit_report, shortfall
-from nomajd.sim.exploration.loss import Loss
-from nomajd.sim.exploration.study import Study
+from nomajd.sim.exploration.architecture.cycle_model import CycleModel
+from nomajd.sim.exploration.architecture.fit_report import fit_report, shortfall
+from nomajd.sim.exploration.study.loss import Loss
+from nomajd.sim.exploration.study.setting import Study
 from nomajd.sim.link.channel import Channel, draw_frames
 
 TINY = load_design("tiny")

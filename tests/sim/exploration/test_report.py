@@ -7,7 +7,7 @@ import pytest
 
 from nomajd.model.design.file import load_design, save_design
 from nomajd.model.errors import InputError
-from nomajd.sim.exploration.report import Report, Section
+from nomajd.sim.exploration.study.report import Report, Section
 
 TINY = load_design("tiny")
 OWN = TINY.override({"code.generator": [[1, 0, 1, 1], [0, 1, 1, 0]]})
@@ -17,7 +17,7 @@ REPORT = Report("explore", "", [], [], [{"row": 1}], OWN, is_new_design=True)
 def test_text_stays_text_everywhere_on_the_page(monkeypatch):
     text = '"><script>&amp;'
     monkeypatch.setattr(
-        "nomajd.sim.exploration.report.design_files", lambda _: {"design.toml": text}
+        "nomajd.sim.exploration.study.report.design_files", lambda _: {"design.toml": text}
     )
     section = Section(text, text, table=[{text: text}])
     parser, tags, texts = HTMLParser(), [], []

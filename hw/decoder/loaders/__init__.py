@@ -1,0 +1,1 @@
+"""From the elimination array's columns to the rows of a search."""

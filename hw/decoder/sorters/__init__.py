@@ -1,0 +1,1 @@
+"""From a frame of LLRs to its positions by reliability."""

@@ -1,0 +1,1 @@
+"""Tables of numbers in text, however a program printed them."""

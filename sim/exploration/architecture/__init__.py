@@ -1,0 +1,1 @@
+"""The architecture for a device: `fit`."""

@@ -1,0 +1,1 @@
+"""Word lengths: `profile` and `explore`."""
