@@ -86,8 +86,12 @@ def check_key(key: str) -> None:
 
 def merged(keys: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:
     """Apply `changes`. None unsets a key, and a new source of the code replaces the old one."""
-    for key in changes:
+    for key, value in changes.items():
         check_key(key)
+        try:
+            reprlib.repr(value)
+        except ValueError:  # TOML's hex has no limit, but what Python will print has
+            raise InputError(f"{key} holds a number with thousands of digits") from None
     kept = dict(keys)
     if any(changes.get(key) is not None for key in _CODE_SOURCES):
         kept = {key: value for key, value in kept.items() if not key.startswith("code.")}

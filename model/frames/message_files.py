@@ -29,7 +29,7 @@ _HEX_WORD = re.compile(r"(?i)(0x)?([0-9a-f]+)")
 def _in_blocks(rows: Iterable[Iterable[float]]) -> Iterator[NDArray]:
     rows = iter(rows)
     while block := list(islice(rows, _BLOCK)):
-        yield np.array(block, np.float32)
+        yield np.array(block, np.float64)
 
 
 def _stored_rows(file: IO[bytes], dtype: np.dtype, shape: tuple[int, ...]) -> Iterator[NDArray]:

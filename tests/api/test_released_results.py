@@ -9,15 +9,15 @@ import pytest
 
 import nomajd
 from nomajd.hw.tops.source import cached_verilog
-from nomajd.hw.wrappers import Dma, wrapper_verilog
+from nomajd.hw.wrappers import WRAPPERS, find_wrapper, wrapper_verilog
 from nomajd.testing import ports
 
 STORED = Path(__file__).parents[1] / "data" / "release1"
-STORED2 = STORED.with_name("release2")
+STORED2, STORED3 = STORED.with_name("release2"), STORED.with_name("release3")
 PRESETS = ["tiny", "ebch64-30", "ebch64-16", "ebch128-64"]
 PORTS = {
     name: port
-    for folder in (STORED, STORED2)
+    for folder in (STORED, STORED2, STORED3)
     for name, port in json.loads((folder / "ports.json").read_text()).items()
 }
 
@@ -58,6 +58,24 @@ def test_decoded_arrays_of_release_2(preset):
         np.testing.assert_array_equal(getattr(results, name), expected, name, strict=True)
 
 
+@pytest.mark.parametrize("preset", ["small64-30", "ofdm64-30", "air64-30"])
+def test_decoded_arrays_of_release_3(preset):
+    frames = nomajd.read_frames(STORED3 / f"{preset}.frames.npz", preset)
+    results = nomajd.decode(STORED3 / f"{preset}.toml", frames)
+    released = vars(nomajd.read_results(STORED3 / f"{preset}.results.npz"))
+    for name, expected in released.items():
+        np.testing.assert_array_equal(getattr(results, name), expected, name, strict=True)
+    assert (
+        nomajd.load_design(STORED3 / f"{preset}.toml").digest == nomajd.load_design(preset).digest
+    )
+
+
+def test_the_packets_of_release_3s_recording(cli):
+    done = cli("receive", "air64-30", STORED3 / "air.cu8", "--dtype", "cu8", "--json")
+    heard = {(each["user"], each["bits"]) for each in map(json.loads, done.stdout.splitlines())}
+    assert sorted(map(list, heard)) == json.loads((STORED3 / "packets.json").read_text())
+
+
 def test_digests_which_bitstreams_and_saved_runs_hold():
     assert {name: nomajd.load_design(name).digest[:16] for name in PRESETS} == {
         "tiny": "d7bc973b90fba3a8",
@@ -67,16 +85,19 @@ def test_digests_which_bitstreams_and_saved_runs_hold():
     }
 
 
+def layout(*streams):
+    return [
+        f"{stream.prefix} x{stream.beats} byte {at}: {field.count} x {field.name} "
+        f"{'us'[field.signed]}{field.width}/{field.fraction}"
+        for stream in streams
+        for at, field in stream.layout()
+    ]
+
+
 @pytest.mark.parametrize("name", PORTS)
 def test_stream_fields(name):
     preset, top, *keys = name.split()
-    fields = [
-        f"{stream.prefix} x{stream.beats} byte {at}: {field.count} x {field.name} "
-        f"{'us'[field.signed]}{field.width}/{field.fraction}"
-        for stream in ports(nomajd.load_design(preset, keys), top).streams
-        for at, field in stream.layout()
-    ]
-    assert fields == PORTS[name]["fields"]
+    assert layout(*ports(nomajd.load_design(preset, keys), top).streams) == PORTS[name]["fields"]
 
 
 def declared(verilog):
@@ -88,5 +109,10 @@ def test_verilog_ports(name):
     preset, top, *keys = name.split()
     design = nomajd.load_design(preset, keys)
     assert declared(cached_verilog(design, top)) == PORTS[name]["verilog"]
-    if "axi-dma" in PORTS[name]:
-        assert declared(wrapper_verilog(Dma(design, top, 64))) == PORTS[name]["axi-dma"]
+    for bus in WRAPPERS.keys() & PORTS[name]:
+        assert declared(wrapper_verilog(find_wrapper(design, top, bus))) == PORTS[name][bus]
+
+
+def test_the_adc_record():
+    record = find_wrapper(nomajd.load_design("air64-30"), "receiver", "adc").record
+    assert layout(record) == PORTS["air64-30 receiver"]["record"]
