@@ -30,6 +30,8 @@ def _print_report(result: "Verification", output: Path | None) -> None:
             print(fill(hits, 100, initial_indent=f"  {group:<15}", subsequent_indent=" " * 17))
         if result.missed_bins:
             print(fill(f"Not hit: {', '.join(result.missed_bins)}", 100, subsequent_indent="  "))
+        for kind, (reached, points) in (result.code_coverage or {}).items():
+            print(f"{kind.capitalize()} coverage: {reached:,} of {points:,} points")
         print(f"The Verilog equals the model over {result.clocks:,} clocks.", end="")
         slowest = f" The slowest frame took {result.longest_frame:,}; the bound is "
         print(f"{slowest}{result.worst_case_cycles:,}." * bool(result.longest_frame))
@@ -65,6 +67,9 @@ def verify(
         typer.Option("--output", "-o", metavar="DIR", help="Save JUnit XML, coverage and log."),
     ] = None,
     waves: Annotated[bool, typer.Option("--waves", help="Save a waveform there too.")] = False,
+    code_coverage: Annotated[
+        bool, typer.Option("--code-coverage", help="Count the lines and toggles that are reached.")
+    ] = False,
     bus: BusOption = None,
     bus_width: BusWidthOption = None,
     overrides: SetOption = None,
@@ -115,6 +120,7 @@ def verify(
             waves=waves,
             bus=bus,
             bus_width=bus_width,
+            code_coverage=code_coverage,
         )
     if as_json:
         print_json(result.to_json())

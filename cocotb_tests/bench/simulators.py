@@ -1,6 +1,7 @@
 """Compiles Verilog for cocotb on Verilator or Icarus, and runs a module of tests on it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -27,7 +28,10 @@ from nomajd.sim.engines.verilator import (
 SIMULATORS = ("verilator", "icarus")
 LOG_FILE = "simulator.log"
 WAVE_FILES = {"verilator": "waves.vcd", "icarus": "waves.fst"}
+COVERAGE_FILE, SOURCE_FILE = "coverage.dat", "nomajd_tested.v"
 
+# What Yosys writes to start a process, to close a chain of ifs, and to close a full table.
+_NO_LOGIC = re.compile(r"wake_at_time_0|if \(1'h1\)|default: .*'hx+;")
 _TIMESCALE = "1ns/1ps"
 _PORTS = ("a*", "?_axis_*", "dac_*", "gain", "*_count")
 # The dollar sign must survive make and the shell.
@@ -57,24 +61,25 @@ def check_simulator(name: str) -> None:
         )
 
 
-def _verilate(verilog: str, module: str, waves: bool) -> Path:
+def _verilate(verilog: str, module: str, waves: bool, counts: bool) -> Path:
     # cocotb's own build makes every signal public, which stops Verilator from optimising.
     visible = [f'public_flat_rw -module "{module}" -var "{name}"' for name in _PORTS]
     visible += [f'public_flat_rd -module "*__{block}" -var "{name}"' for block, name in WATCHED]
     control = "\n".join(["`verilator_config", *visible, ""])
     options = [*_VERILATOR, *["--trace"] * waves]
+    options += ["--coverage-line", "--coverage-toggle"] * counts
     options += ["-LDFLAGS", f"-Wl,-rpath,{_BESIDE_THE_PROGRAM}/cocotb"]
     key = digest(verilog, module, control, *options, verilator_version(), version("cocotb"))
 
     def build(program: Path) -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            (folder / "core.v").write_text(verilog, encoding="utf-8")
+            (folder / SOURCE_FILE).write_text(verilog, encoding="utf-8")
             (folder / "core.vlt").write_text(control)
             shutil.copy(config.share_dir / "lib/verilator/verilator.cpp", folder / "main.cpp")
             (folder / "obj_dir").mkdir()
             (folder / "obj_dir/cocotb").symlink_to(config.libs_dir)
-            sources = ["--top-module", module, "core.vlt", "core.v", "main.cpp"]
+            sources = ["--top-module", module, "core.vlt", SOURCE_FILE, "main.cpp"]
             build_with_verilator(options, sources, folder)
             shutil.copy(folder / "obj_dir/bench", program)
 
@@ -83,24 +88,35 @@ def _verilate(verilog: str, module: str, waves: bool) -> Path:
 
 def _compile_icarus(verilog: str, module: str, waves: bool, folder: Path) -> None:
     dump = f'initial begin $dumpfile("{WAVE_FILES["icarus"]}"); $dumpvars(0, {module}); end'
-    (folder / "core.v").write_text(verilog, encoding="utf-8")
+    (folder / SOURCE_FILE).write_text(verilog, encoding="utf-8")
     (folder / "dump.v").write_text(f"module nomajd$dump; {dump if waves else ''} endmodule\n")
     (folder / "options").write_text(f"+timescale+{_TIMESCALE}\n")
     options = ["-g2005", "-f", "options", "-s", module, "-s", "nomajd$dump", "-o", "sim.vvp"]
-    command = ["iverilog", *options, "core.v", "dump.v"]
+    command = ["iverilog", *options, SOURCE_FILE, "dump.v"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:
         raise ToolError("Icarus failed:\n" + "\n".join(done.stderr.splitlines()[:15]))
 
 
 class Simulation:
-    """A compiled module in a private folder, which also takes the log and the waveform."""
+    """A compiled module in a private folder, which also takes the log and the waveform.
+
+    With `counts`, Verilator also writes there how often each branch ran and each bit toggled.
+    """
 
     def __init__(
-        self, simulator: str, verilog: str, module: str, folder: Path, *, waves: bool = False
+        self,
+        simulator: str,
+        verilog: str,
+        module: str,
+        folder: Path,
+        *,
+        waves: bool = False,
+        counts: bool = False,
     ) -> None:
         check_simulator(simulator)
         self._simulator, self._module, self._waves = simulator, module, waves
+        self._verilog = verilog
         self.folder, self._build = folder, folder / "build"
         self._build.mkdir()
         if simulator == "icarus":
@@ -109,7 +125,18 @@ class Simulation:
             # The cached program finds cocotb beside itself, so it serves every environment.
             libraries = self._build / "cocotb"
             libraries.symlink_to(config.libs_dir)
-            shutil.copy(_verilate(verilog, module, waves), self._build / module)
+            shutil.copy(_verilate(verilog, module, waves, counts), self._build / module)
+
+    def code_coverage(self) -> dict[str, tuple[int, int]]:
+        """The branches and the toggles that the last run reached, each with how many there are."""
+        text = (self.folder / COVERAGE_FILE).read_text(encoding="utf-8")
+        source, reached = self._verilog.splitlines(), {"line": [0, 0], "toggle": [0, 0]}
+        for line, kind, count in re.findall(r"(?m)\x01l\x02(\d+).*\x02v_(\w+)/.*' (\d+)$", text):
+            if not _NO_LOGIC.search(source[int(line) - 1]):
+                tally = reached["toggle" if kind == "toggle" else "line"]
+                tally[0] += int(count) > 0
+                tally[1] += 1
+        return {kind: (hit, points) for kind, (hit, points) in reached.items()}
 
     def run(
         self, test_module: str, plusargs: Sequence[str] = (), *, fail_fast: bool = False

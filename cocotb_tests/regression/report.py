@@ -19,6 +19,7 @@ class Verification:
     coverage: dict[str, int]  # hits by bin; empty after a failure
     bus: str | None = None  # the wrapper that the frames went through
     bus_width: int | None = None
+    code_coverage: dict[str, tuple[int, int]] | None = None  # reached and all, if it was asked for
 
     @property
     def failures(self) -> dict[str, str]:
@@ -41,6 +42,7 @@ class Verification:
         names = (
             *("passed", "top", "simulator", "seed", "frames", "failures", "clocks"),
             *("longest_frame", "worst_case_cycles", "coverage", "missed_bins", "bus", "bus_width"),
+            "code_coverage",
         )
         return {"format": FORMAT, **{name: getattr(self, name) for name in names}}
 

@@ -14,7 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
-from nomajd.cocotb_tests.bench.simulators import LOG_FILE, WAVE_FILES, Simulation, check_simulator
+from nomajd.cocotb_tests.bench.simulators import (
+    COVERAGE_FILE,
+    LOG_FILE,
+    SOURCE_FILE,
+    WAVE_FILES,
+    Simulation,
+    check_simulator,
+)
 from nomajd.cocotb_tests.bench.transactions import misframed, transactions
 from nomajd.cocotb_tests.regression.coverage import coverage, data_bins, first_decoded_llrs
 from nomajd.cocotb_tests.regression.plan import PLAN_FILE, AnyPlan, Plan
@@ -134,7 +141,7 @@ def choose_frames(
 def _save(result: Verification, folder: Path, output: Path) -> None:
     write_text(output / JUNIT_FILE, result.junit())
     write_text(output / REPORT_FILE, json.dumps(result.to_json(), indent=2) + "\n")
-    for name in (LOG_FILE, *WAVE_FILES.values()):
+    for name in (LOG_FILE, COVERAGE_FILE, *WAVE_FILES.values()):
         if (folder / name).exists():
             with replacing(output / name) as scratch:
                 shutil.move(folder / name, scratch)
@@ -153,12 +160,14 @@ def verify(
     waves: bool = False,
     bus: str | None = None,
     bus_width: int | None = None,
+    code_coverage: bool = False,
 ) -> Verification:
     """Run the regression. A mismatch does not raise: see `passed` and `failures` of the result.
 
     `own_frames` replaces the drawn frames, and `verilog` the generated text, with the same module
     name and ports. The folder `output` gets JUnit XML, the coverage, the log and any waveform.
     With a `bus`, as for `generate`, they go through that wrapper, which `verilog` may hold too.
+    `code_coverage` also counts the lines and toggles that Verilator reaches.
 
     >>> verify("tiny", "sorter", simulator="icarus", frames=10).passed
     True
@@ -171,6 +180,8 @@ def verify(
             "a recording through it"
         )
     check_simulator(simulator)
+    if code_coverage and simulator != "verilator":
+        raise InputError(f"only Verilator counts lines and toggles, not {simulator}")
     if output is not None:
         check_output(Path(output, JUNIT_FILE), suffixes=[".xml"])
     elif waves:
@@ -185,7 +196,8 @@ def verify(
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        outcomes = run_plan(Simulation(simulator, text, module, folder, waves=waves), plan)
+        simulation = Simulation(simulator, text, module, folder, waves=waves, counts=code_coverage)
+        outcomes = run_plan(simulation, plan)
         passed = (folder / f"{name}.json" for name, failure in outcomes.items() if not failure)
         seen = [json.loads(path.read_text()) for path in passed]
         events: Counter[str] = Counter()
@@ -209,7 +221,10 @@ def verify(
             coverage=bins,
             bus=wrapper.bus if wrapper else None,
             bus_width=wrapper.bus_width if wrapper else None,
+            code_coverage=simulation.code_coverage() if code_coverage else None,
         )
         if output is not None:
             _save(result, folder, Path(output))
+            if code_coverage:  # its line numbers are those of this text
+                write_text(Path(output, SOURCE_FILE), text)
     return result

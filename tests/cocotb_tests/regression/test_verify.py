@@ -211,3 +211,18 @@ def test_the_testing_parts_take_a_presets_name_and_refuse_bad_numbers():
         testing.stimulus("tiny", "decoder", 0)
     with pytest.raises(InputError, match="share < 1"):
         testing.bursts(1.0)
+
+
+@pytest.mark.slow
+def test_code_coverage_grows_with_the_frames(tmp_path):
+    few, many = (
+        verify(TINY, "decoder", frames=count, code_coverage=True, output=tmp_path).code_coverage
+        for count in (1, 100)
+    )
+    assert few["toggle"][0] < many["toggle"][0] < many["toggle"][1]
+    assert many["line"][0] > 0.9 * many["line"][1]
+    points = (tmp_path / "coverage.dat").read_text().count("\nC '")
+    assert points > many["line"][1] + many["toggle"][1]
+    assert "module noma_rx" in (tmp_path / "nomajd_tested.v").read_text()
+    with pytest.raises(InputError, match="only Verilator"):
+        verify(TINY, simulator="icarus", code_coverage=True)
