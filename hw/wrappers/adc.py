@@ -19,7 +19,6 @@ from nomajd.model.converters.timing import CONVERTER_WORD
 from nomajd.model.design import Design
 
 FIFO_SAMPLES = 16
-INPUT_CLOCKS = 2  # of the ADC's, until a sample is in that FIFO
 COUNTERS = {
     "slot_count": "slots that have ended",
     "decoded_count": "those whose records have all been made",
