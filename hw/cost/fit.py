@@ -88,8 +88,8 @@ def refit(path: Path, *, native: bool = False, progress: Progress = silent) -> M
     """Synthesise the samples for every family, and write the model with its checks."""
     model: ModelFile = {
         "format": FORMAT,
-        "command": "nomajd benchmark cost-model -o hw/cost/weights.json",
-        "tool": Tool("yosys", native).version,
+        "command": "nomajd benchmark cost-model -o hw/cost/weights.json" + " --native" * native,
+        "tool": Tool("yosys", native).version.partition(" (")[0],
         "families": {
             find_device(device).family.name: _fit_family(device, native, progress)
             for device in DEVICES

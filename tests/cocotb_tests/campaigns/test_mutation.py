@@ -64,10 +64,10 @@ def test_too_many_faults_are_refused(cli):
 
 # Faults that the receiver hid from `verify`: the block, text in the Verilog, and its replacement.
 SURVIVORS = {
-    "coupling": ("pic", r" own <= (\S+) ;", r" own <= \1  ^ (\1  >> 6 & 16);"),
+    "coupling": ("pic", r" own = (probed\[17:0\]);", r" own = \1 ^ (\1 >> 6 & 16);"),
     "numerator": ("pic", r"\| numerator0_rounded\[21:17\]", "| numerator0_rounded[21:18]"),
     "noise": ("pic", r"\| held\[17:6\]", "| (held[17:6] & 12'hfef)"),
-    "filter": ("pic", r" product0_1_0 <= (\S+) ;", r" product0_1_0 <= \1  & -3;"),
+    "filter": ("pic", r" product0_1_0_d1 <= (\S+) ;", r" product0_1_0_d1 <= \1  & -3;"),
     "weight": ("pic", r" scaled_im0 <= (\S+) ;", r" scaled_im0 <= \1  ^ (\1  >> 3 & 1);"),
     "ceiling": ("decoder", r" proposal <= (\S+) ;", r" proposal <= \1  ^ 1;"),
     "slack": ("decoder", r"= spare1\[(\d+):0\];", r"= spare1[\1:0] | 4;"),
