@@ -36,12 +36,12 @@ def test_random_designs_reach_the_limits():
 
 @pytest.mark.slow
 def test_a_few_random_designs(cli):
-    report = cli("soak", "--seed", 2, "--designs", 4, "--sim", "icarus", "--json").json()
-    assert [trial["top"] for trial in report["trials"]] == [
-        "pic",
-        "receiver",
-        "reencoder",
-        "maxlog",
+    report = cli("soak", "--seed", 5019, "--designs", 4, "--sim", "icarus", "--json").json()
+    assert [(trial["top"], trial["bus"]) for trial in report["trials"]] == [
+        ("decoder", "axi-dma"),
+        ("pic", None),
+        ("receiver", "adc"),
+        ("reencoder", None),
     ]
     assert report["passed"]
 
