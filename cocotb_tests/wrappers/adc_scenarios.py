@@ -1,42 +1,23 @@
 """The cocotb tests of the ADC port. They run inside the simulator."""
 
 import random
-from collections.abc import Awaitable, Callable
+from functools import partial
 from itertools import chain, repeat
 
-import cocotb
-from cocotb.handle import HierarchyObject
 from cocotb.triggers import Timer, gather
 
 from nomajd.cocotb_tests.bench.drivers import bursts
-from nomajd.cocotb_tests.regression.plan import load_plan, save_sights
+from nomajd.cocotb_tests.regression.plan import load_plan
 from nomajd.cocotb_tests.wrappers.adc_drivers import AdcBench, AdcPlan, Stretch
 from nomajd.cocotb_tests.wrappers.converter_bench import FAST_CLOCK, SLOW_CLOCK, STEADY, Pace
+from nomajd.cocotb_tests.wrappers.converter_scenario import converter_scenario
 
 PLAN: AdcPlan = load_plan()
 _EVERY_CLOCK = Pace(10_006)
 _TOO_FAST = Pace(4_070)
 _NEVER = 1 << 30
 
-Scenario = Callable[[AdcBench, list[Stretch], random.Random], Awaitable[None]]
-
-
-def scenario(pace: Pace) -> Callable[[Scenario], object]:
-    """A cocotb test on the plan's stretches of that name. It saves what it saw."""
-
-    def wrap(body: Scenario) -> object:
-        name = body.__name__
-
-        async def test(dut: HierarchyObject) -> None:
-            rng = random.Random(f"{PLAN.seed} {name}")
-            bench = AdcBench(dut, PLAN, pace, rng)
-            await bench.reset_core()
-            await body(bench, PLAN.scenarios[name], rng)
-            save_sights(name, bench)
-
-        return cocotb.test(name=name)(test)
-
-    return wrap
+scenario = partial(converter_scenario, PLAN, AdcBench, AdcBench.reset_core)
 
 
 async def _without_drops(bench: AdcBench, stretch: Stretch, inside: int | None = None) -> None:

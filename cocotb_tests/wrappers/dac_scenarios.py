@@ -1,37 +1,17 @@
 """The cocotb tests of the DAC port. They run inside the simulator."""
 
 import random
-from collections.abc import Awaitable, Callable
-
-import cocotb
-from cocotb.handle import HierarchyObject
+from functools import partial
 
 from nomajd.cocotb_tests.bench.drivers import bursts
-from nomajd.cocotb_tests.regression.plan import load_plan, save_sights
-from nomajd.cocotb_tests.wrappers.converter_bench import FAST_CLOCK, SLOW_CLOCK, STEADY, Pace
+from nomajd.cocotb_tests.regression.plan import load_plan
+from nomajd.cocotb_tests.wrappers.converter_bench import FAST_CLOCK, SLOW_CLOCK, STEADY
+from nomajd.cocotb_tests.wrappers.converter_scenario import converter_scenario
 from nomajd.cocotb_tests.wrappers.dac_drivers import DacBench, DacPlan, Stretch
 
 PLAN: DacPlan = load_plan()
 
-Scenario = Callable[[DacBench, list[Stretch], random.Random], Awaitable[None]]
-
-
-def scenario(pace: Pace) -> Callable[[Scenario], object]:
-    """A cocotb test on the plan's stretches of that name. It saves what it saw."""
-
-    def wrap(body: Scenario) -> object:
-        name = body.__name__
-
-        async def test(dut: HierarchyObject) -> None:
-            rng = random.Random(f"{PLAN.seed} {name}")
-            bench = DacBench(dut, PLAN, pace, rng)
-            await bench.reset()
-            await body(bench, PLAN.scenarios[name], rng)
-            save_sights(name, bench)
-
-        return cocotb.test(name=name)(test)
-
-    return wrap
+scenario = partial(converter_scenario, PLAN, DacBench, DacBench.reset)
 
 
 @scenario(STEADY)
