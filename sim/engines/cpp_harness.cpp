@@ -14,7 +14,7 @@
 
 using namespace MODEL;
 RUN_FRAMES(receiver, c::frame_length, c::users)
-RUN_FRAMES(decoder, c::n, c::n)
+RUN_FRAMES(decoder, c::n, (c::is_soft ? c::n : 1))
 
 #else
 

@@ -19,8 +19,16 @@ def longest_code():
     return Code(np.hstack([np.eye(130), parity]).astype(np.uint8))
 
 
-def test_the_engine_gives_every_result_of_the_fixed_model():
-    design = nomajd.load_design("radio64-30").override({"code.crc": "crc6", "code.shorten": 3})
+@pytest.mark.parametrize(
+    ("preset", "keys"),
+    [
+        ("radio64-30", {"code.crc": "crc6", "code.shorten": 3}),
+        ("tiny", {"decoder.soft_output": "none"}),  # its decoder's dout has one position
+    ],
+    ids=["radio", "hard"],
+)
+def test_the_engine_gives_every_result_of_the_fixed_model(preset, keys):
+    design = nomajd.load_design(preset, keys)
     for frames in (
         sample_frames(design, 200, snr_db=8),
         sample_frames(design, 200, snr_db=2, llr=True),
