@@ -16,6 +16,7 @@ from scipy.io import loadmat
 import nomajd
 from nomajd import testing
 from nomajd.cli import app
+from nomajd.hw.bundle import core
 from nomajd.hw.cost import fit
 from nomajd.hw.synth.flow import Synthesis
 from nomajd.hw.tops import TOPS
@@ -23,6 +24,8 @@ from nomajd.model.design.keys import KEYS
 
 DATA = Path(__file__).parents[1] / "data"
 STORED = DATA / "format1"
+RELEASE2 = DATA / "release2"
+BUNDLES = json.loads((RELEASE2 / "bundles.json").read_text())
 
 
 def flags(command, words):
@@ -109,6 +112,34 @@ def test_a_lost_key_and_an_unchecked_pin_both_fail(tmp_path):
         text=True,
     )
     assert done.returncode == 1 and "no test saw codes/n of `codes --json`" in done.stdout
+
+
+def output_of(*command):
+    subprocess.run([*command, "-I.", "-o", "program"], check=True)
+    return subprocess.check_output("./program", text=True).splitlines()
+
+
+def meanings(names, headers):
+    """Each C or C++ expression's mangled type, and a constant's value or a table's checksum."""
+    Path("names.h").write_text("".join(f"SHOW({name})\n" for name in names))
+    included = (word for header in headers for word in ("-include", header))
+    return dict(zip(names, output_of("g++", *included, RELEASE2 / "names.cpp"), strict=True))
+
+
+@pytest.mark.parametrize("released", BUNDLES, ids=lambda each: each["id"])
+def test_programs_for_a_released_bundle_give_the_same(cli, tmp_path, monkeypatch, released):
+    monkeypatch.chdir(tmp_path)
+    for slow in ("cached_verilog", "wrapper_verilog"):
+        monkeypatch.setattr(core, slow, lambda *_: "")
+    assert cli("generate", "tiny", "-o", ".", *released["options"].split()).status == 0
+    headers = [*Path().glob("noma_rx.h"), *Path().glob("noma_rx_model.hpp")]
+    assert meanings(released["names"], headers) == released["names"]
+    assert output_of("gcc", "-std=c99", RELEASE2 / "driver.c") == released["driver.c"]
+    if "--cpp" in released["options"]:
+        command = ("g++", "-std=c++14", *released["defines"], RELEASE2 / "model.cpp")
+        assert output_of(*command) == released["model.cpp"]
+        for file, lines in released["lines"].items():
+            assert set(lines) <= set(Path(file).read_text().splitlines()), file
 
 
 def test_a_stored_design_keeps_every_value():
