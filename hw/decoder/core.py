@@ -48,9 +48,9 @@ def decoder_bounds(design: Design) -> DecoderBounds:
         + eliminator_latency(shapes.height, shapes.stages_per_clock, shapes.symbols)
         - shapes.by_checks
     )
-    search, readout = search_bound(design) + HAND_OVER, output_clocks(shapes)
+    search, readout = search_bound(design), output_clocks(shapes)
     # Only two frames may be between the sorter and the end of the search.
-    booked, held = transit + shapes.beats + search, held_clocks(shapes)
+    booked, held = transit + shapes.beats + search + HAND_OVER, held_clocks(shapes)
     interval = max(shapes.beats + sorting, search + held, readout + 2, (booked + held) // 2 + 1)
     return DecoderBounds(shapes.beats + booked + readout, interval)
 

@@ -26,10 +26,10 @@ def soft_latency(shapes: DecoderShapes) -> int:
 def decision_latency(shapes: DecoderShapes, notice: int = 0) -> int:
     """Clocks from the end of a search to `decided`. A soft output is then about to start.
 
-    The codeword may follow by the `notice` that its reader needs anyway.
+    The codeword and the confidence may follow by the `notice` that their reader needs anyway.
     """
-    status = soft_output_for(shapes).logit_latency + 2
-    return max(_CHUNK_LATENCY + shapes.chunks - notice, status, soft_latency(shapes) - 2)
+    whole = max(_CHUNK_LATENCY + shapes.chunks, soft_output_for(shapes).logit_latency + 2)
+    return max(whole - notice, soft_latency(shapes) - 2)
 
 
 def output_signature(shapes: DecoderShapes, whole: bool) -> wiring.Signature:

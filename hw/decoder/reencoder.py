@@ -11,7 +11,7 @@ from nomajd.hw.decoder.loaders.loader import columns_signature
 from nomajd.hw.decoder.readout import Readout, decision_latency, output_signature, soft_latency
 from nomajd.hw.decoder.search import Search
 from nomajd.hw.decoder.stores import arrival_signature
-from nomajd.hw.lib.pipeline import delay
+from nomajd.hw.lib.pipeline import delay, wire
 
 HAND_OVER = 8  # registers and handshakes between blocks, rounded up
 
@@ -69,16 +69,13 @@ class Reencoder(wiring.Component):
         wiring.connect(m, search.standings, readout.standings)
         wiring.connect(m, readout.out, wiring.flipped(self.out))
 
-        leaves = delay(
-            m, "leaves", search.give, max(0, held_clocks(shapes) - loader.latency), resets=True
-        )
+        held = max(0, held_clocks(shapes) + 1 - loader.latency)
+        leaves = delay(m, "leaves", search.give, held, resets=True)
         loaded, searching = Signal(), Signal()
         offered = loaded | self.columns.valid & self.columns.last
-        accept = offered & ~searching
-        m.d.sync += [
-            loaded.eq(offered & searching),
-            searching.eq((searching | offered) & ~leaves),
-        ]
+        is_busy = wire(m, "is_busy", searching & ~leaves)
+        accept = offered & ~is_busy
+        m.d.sync += [loaded.eq(offered & is_busy), searching.eq(offered | is_busy)]
         m.d.comb += [
             loader.take.eq(delay(m, "take", accept, loader.latency, resets=True)),
             search.accept.eq(accept),
@@ -89,10 +86,9 @@ class Reencoder(wiring.Component):
 
         # With at most one frame ahead, that one leaves the loader before the next arrives.
         frames, sending = Signal(range(3)), Signal()
-        released = delay(m, "released", leaves, 1, resets=True)
         m.d.sync += [
-            frames.eq(frames + self.claim - released),
+            frames.eq(frames + self.claim - leaves),
             sending.eq(self.claim | sending & ~self.sent),
-            self.may_claim.eq(((frames < 2) | released) & ~sending & ~self.claim),
+            self.may_claim.eq(((frames < 2) | leaves) & ~sending & ~self.claim),
         ]
         return m

@@ -1,6 +1,6 @@
 """The best codeword, the success-probability comparator, and each position's rival."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.hdl import ShapeLike
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -121,17 +121,18 @@ class Rivals(wiring.Component):
         shapes, batch = self._shapes, self.batch
         arriving = [truncate(total, shapes.constants.llr_distance_shift) for total in batch.sums]
         pending, ends = Signal(shapes.lanes), Signal()
+        advance = self.advance if shapes.lanes > 1 else Const(1)
         chosen = Signal(shapes.lanes)
         m.d.comb += chosen.eq(lowest_set(pending))
         next_pending = Signal(shapes.lanes)
         below = batch.valid & Cat(distance < ceiling for distance in arriving)
-        m.d.comb += next_pending.eq(Mux(self.advance, below, pending & ~chosen))
+        m.d.comb += next_pending.eq(Mux(advance, below, pending & ~chosen))
         m.d.sync += pending.eq(next_pending)
         m.d.sync += self.advance.eq(next_pending == lowest_set(next_pending))
 
         def hold(name: str, value: Value, shape: ShapeLike) -> Value:
             held = Signal(shape, name=name, reset_less=True)
-            with m.If(self.advance):
+            with m.If(advance):
                 m.d.sync += held.eq(value)
             return held
 
@@ -145,7 +146,7 @@ class Rivals(wiring.Component):
             hold("prefix", prefix, shapes.k),
             hold("first", tried + 1, shapes.teps),
         )
-        with m.If(self.advance):
+        with m.If(advance):
             m.d.sync += [ends.eq(batch.ends), tried.eq(tried + count_lanes(batch.valid))]
         with m.If(self.stops):
             m.d.sync += [pending.eq(0), ends.eq(0), self.advance.eq(1)]
@@ -156,7 +157,7 @@ class Rivals(wiring.Component):
             register(m, "distance", select_hot(chosen, distances), shapes.distance),
             register(m, "difference", Cat(prefix | own, select_hot(chosen, parities)), shapes.n),
             register(m, "number", first_number + encode(chosen), shapes.teps),
-            delay(m, "has_ended", ends & self.advance, 2, resets=True),
+            delay(m, "has_ended", ends & advance, 2, resets=True),
         )
 
     def _compete(

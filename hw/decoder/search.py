@@ -18,7 +18,10 @@ from nomajd.model.fixed.constants import NEVER_SURE
 
 
 def search_bound(design: Design) -> int:
-    """Every pattern passes the filter, so each takes a clock in the bank of minima."""
+    """Every pattern passes the filter, so each takes a clock in the bank of minima.
+
+    It allows for a restart after the last weight too, in which time the next search can begin.
+    """
     k, order, patterns = design.code.k, design.decoder.order, design.max_patterns
     drain = lanes_latency(DecoderShapes(design)) + RIVALS_LATENCY + MIN_RUN_CLOCKS + 2
     heavy, deeper = max(patterns - k - 1, 0), max(order - 2, 0)
@@ -39,7 +42,7 @@ class Search(wiring.Component):
 
     The lanes drain between weights, so that discarding sees one best distance for a whole weight.
     `give` pulses when the search is over and `may_give` is high. `standings` and `verdict`
-    stand in that clock, `teps_length` a clock earlier, and the next `accept` may come after it.
+    stand in that clock, `teps_length` a clock earlier, and the next `accept` may come with it.
     """
 
     def __init__(self, shapes: DecoderShapes, loading: int) -> None:
@@ -60,8 +63,9 @@ class Search(wiring.Component):
         c = shapes.constants
         m.submodules.rivals = rivals = Rivals(shapes)
         walker, lanes = PatternWalker(shapes), Lanes(shapes)
-        m.submodules.walker = ResetInserter(rivals.stops)(EnableInserter(rivals.advance)(walker))
-        m.submodules.lanes = ResetInserter(rivals.stops)(EnableInserter(rivals.advance)(lanes))
+        paced = EnableInserter(rivals.advance if shapes.lanes > 1 else {})
+        m.submodules.walker = ResetInserter(rivals.stops)(paced(walker))
+        m.submodules.lanes = ResetInserter(rivals.stops)(paced(lanes))
         wiring.connect(m, wiring.flipped(self.matrix), lanes.matrix)
         wiring.connect(m, lanes.batch, rivals.batch)
         wiring.connect(m, rivals.standings, wiring.flipped(self.standings))
@@ -125,7 +129,7 @@ class Search(wiring.Component):
         m.d.comb += [
             walker.start.eq(delay(m, "start", first_weight | resumes, 1, resets=True)),
             walker.weight.eq(weight),
-            walker.slack.eq(register(m, "next_slack", Mux(judges, slack, -1), shapes.flipped)),
+            walker.slack.eq(register(m, "next_slack", Mux(resumes, slack, -1), shapes.flipped)),
         ]
 
         verdict = self.verdict

@@ -114,9 +114,13 @@ class Shell(wiring.Component):
         m.submodules.ids = ids = SyncFIFO(width=ID_WIDTH, depth=core.frames)
         m.submodules.framings = framings = SyncFIFO(width=2, depth=core.frames)
         takes_ctrl = core.ctrl.ready if core.ctrl.payload.shape().size else 1
-        known = ids.r_rdy & framings.r_rdy
+        known = Signal()  # a register, since the two queues may lie far apart
         valid = known & (core.status.valid if core.status.payload.shape().size else 1)
-        m.d.sync += has_room.eq(framings.level < framings.depth - 1)
+        leaves = self.m_axis_status_tready & valid
+        m.d.sync += [
+            known.eq(ids.r_rdy & framings.r_rdy & ~leaves),
+            has_room.eq(framings.level < framings.depth - 1),
+        ]
         m.d.comb += [
             self.s_axis_ctrl_tready.eq(ids.w_rdy & takes_ctrl & ~ResetSignal()),
             core.ctrl.valid.eq(self.s_axis_ctrl_tvalid & ids.w_rdy),
@@ -126,8 +130,8 @@ class Shell(wiring.Component):
             framings.w_data.eq(framing),
             self.m_axis_status_tvalid.eq(valid),
             core.status.ready.eq(self.m_axis_status_tready & known),
-            ids.r_en.eq(self.m_axis_status_tready & valid),
-            framings.r_en.eq(self.m_axis_status_tready & valid),
+            ids.r_en.eq(leaves),
+            framings.r_en.eq(leaves),
         ]
         return Cat(ids.r_data, framings.r_data)
 

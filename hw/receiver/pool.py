@@ -163,7 +163,7 @@ class PooledDecoder(wiring.Component):
             verdict.seat.eq(owner.seat),
             verdict.user.eq(owner.users),
             verdict.codeword.eq(out.codeword),
-            verdict.confidence.eq(register(m, "confidence", status.confidence)),
+            verdict.confidence.eq(status.confidence),
             verdict.teps.eq(register(m, "teps", status.teps)),
             verdict.sure.eq(register(m, "sure", status.reason == SearchEnd.SURE)),
             verdict.saturated.eq(register(m, "saturated", saturated)),

@@ -9,8 +9,7 @@ from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.lib.arithmetic import (
-    encode,
-    lowest_set,
+    lowest_index,
     magnitude,
     one_hot,
     parities,
@@ -171,7 +170,7 @@ class Shortcut(wiring.Component):
             side = sides[rank >= half]
             side += [wire(m, "flipped", word ^ column) for word in side]
         fits = register(m, "fits", Cat(low == high for high in sides[1] for low in sides[0]))
-        chosen = register(m, "chosen", encode(lowest_set(fits)))
+        chosen = register(m, "chosen", lowest_index(fits))
 
         entries = View(weakest.shape(), delay(m, "entries", weakest.as_value(), _CHOOSING - 1))
         pairs = list(zip(chosen, entries, strict=True))
