@@ -32,6 +32,7 @@ COVERAGE_FILE, SOURCE_FILE = "coverage.dat", "nomajd_tested.v"
 
 # What Yosys writes to start a process, to close a chain of ifs, and to close a full table.
 _NO_LOGIC = re.compile(r"wake_at_time_0|if \(1'h1\)|default: .*'hx+;")
+_TABLE_ENTRY = re.compile(r"\d+'d\d+: \w+ <?= \d+'h")
 _TIMESCALE = "1ns/1ps"
 _PORTS = ("a*", "?_axis_*", "dac_*", "gain", "*_count")
 # The dollar sign must survive make and the shell.
@@ -128,12 +129,14 @@ class Simulation:
             shutil.copy(_verilate(verilog, module, waves, counts), self._build / module)
 
     def code_coverage(self) -> dict[str, tuple[int, int]]:
-        """The branches and the toggles that the last run reached, each with how many there are."""
+        """The branches, toggles and table entries that the last run reached, and their numbers."""
         text = (self.folder / COVERAGE_FILE).read_text(encoding="utf-8")
-        source, reached = self._verilog.splitlines(), {"line": [0, 0], "toggle": [0, 0]}
+        source = self._verilog.splitlines()
+        reached = {kind: [0, 0] for kind in ("line", "toggle", "table")}
         for line, kind, count in re.findall(r"(?m)\x01l\x02(\d+).*\x02v_(\w+)/.*' (\d+)$", text):
-            if not _NO_LOGIC.search(source[int(line) - 1]):
-                tally = reached["toggle" if kind == "toggle" else "line"]
+            if not _NO_LOGIC.search(statement := source[int(line) - 1]):
+                branch = "table" if _TABLE_ENTRY.search(statement) else "line"
+                tally = reached["toggle" if kind == "toggle" else branch]
                 tally[0] += int(count) > 0
                 tally[1] += 1
         return {kind: (hit, points) for kind, (hit, points) in reached.items()}

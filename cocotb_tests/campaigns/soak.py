@@ -16,7 +16,7 @@ from nomajd.cocotb_tests.campaigns.cpp import check_cpp
 from nomajd.cocotb_tests.regression.run import verify
 from nomajd.hw.bundle.cpp_model import check_cpp_top
 from nomajd.hw.interface.traffic import Response
-from nomajd.hw.tops import expected_response, ports, worst_case_cycles
+from nomajd.hw.tops import cycle_bounds, expected_response, ports, worst_case_cycles
 from nomajd.hw.tops.source import cached_verilog
 from nomajd.model.design import Design
 from nomajd.model.design.file import save_design
@@ -132,8 +132,8 @@ _core, _cpp = lru_cache(maxsize=4)(RtlCore), lru_cache(maxsize=4)(CppEngine)
 def _run_verilog(design: Design, top: str, frames: Stimulus, back_to_back: bool) -> int:
     run = _core(design, top).run(frames.request, back_to_back=back_to_back)
     check_response(design, top, frames, run.response)
-    if not back_to_back and run.cycles.max() > (bound := worst_case_cycles(design, top)):
-        slowest = run.cycles.argmax()
+    bounds, slowest = cycle_bounds(design, top), run.cycles.argmax()
+    if run.cycles[slowest] > (bound := bounds.full if back_to_back else bounds.alone):
         raise CheckError(f"frame {slowest} took {run.cycles[slowest]} clocks, above {bound}")
     return int(run.last_clock[-1]) + 1
 

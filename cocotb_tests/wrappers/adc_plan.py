@@ -22,6 +22,7 @@ from nomajd.sim.link.channel import Channel, draw_bursts
 
 _FEWEST_SLOTS = 3
 _RESETS = 7
+_STRUCK_GAIN = 32
 
 
 def awkward_distances(design: Design, count: int, rng: Generator) -> list[int]:
@@ -60,7 +61,7 @@ class _Planner:
         self._period = slot_period(self._design)
 
     def _air(self) -> tuple[_Air, int]:
-        gain = int(2 ** self._rng.uniform(GAIN.fraction, GAIN.fraction + 5))
+        gain = int(2 ** self._rng.uniform(GAIN.fraction, GAIN.width - 1))
         return _Air(self._design, gain, self._rng), gain
 
     def _stretch(
@@ -100,6 +101,19 @@ class _Planner:
         samples = np.concatenate([packets, *rails, noise, again])
         return self._stretch(samples, [air.lead, second], gain)
 
+    def struck(self, count: int) -> Stretch:
+        """Weak packets on a large DC, and in each a strike that overflows the filter."""
+        design, gain, limit = self._design, _STRUCK_GAIN << GAIN.fraction, CONVERTER_WORD.limit
+        air, rate = _Air(design, gain, self._rng), design.waveform.samples_per_symbol
+        lead = air.lead + (4 << Constants.of(design).dc_shifts[0])
+        signs = self._rng.choice([-1, 1]) * np.resize([1, -1], 2 * design.receiver.antennas)
+        samples = air.slots(count, lead) + signs * (limit - limit // _STRUCK_GAIN)
+        for slot in range(count):
+            at = lead + slot * self._period + rate * int(self._rng.integers(design.frame_length))
+            row = slot % len(signs)
+            samples[at - rate + 1 : at + rate, row] = -signs[row] * limit
+        return self._stretch(samples.clip(-limit, limit), [lead], gain)
+
     def realigned(self, count: int) -> Stretch:
         """Each strobe is followed by a whole slot, and then by some of the next."""
         air, gain = self._air()
@@ -134,7 +148,7 @@ def adc_plan(wrapper: Adc, slots: int, seed: int) -> AdcPlan:
     design, planner = wrapper.design, _Planner(wrapper, np.random.default_rng([seed, 3]))
     share, period = max(slots // 10, _FEWEST_SLOTS), slot_period(design)
     scenarios = {
-        "steady": [planner.plain(2 * share)],
+        "steady": [planner.plain(2 * share), planner.struck(share)],
         "fast_clock": [planner.extreme(share)],
         "slow_clock": [planner.plain(share, 5)],
         "strobes": [planner.realigned(max(2 * share, 7))],

@@ -27,7 +27,9 @@ async def _without_drops(bench: AdcBench, stretch: Stretch, inside: int | None =
 
 @scenario(STEADY)
 async def steady(bench: AdcBench, stretches: list[Stretch], rng: random.Random) -> None:
-    await _without_drops(bench, stretches[0])
+    for stretch in stretches:
+        await _without_drops(bench, stretch)
+        await bench.reset_core()
 
 
 @scenario(FAST_CLOCK)

@@ -2,6 +2,7 @@ import shlex
 
 import pytest
 
+import nomajd
 from nomajd.cocotb_tests.campaigns import soak
 from nomajd.cocotb_tests.regression import run as regression
 from nomajd.hw.tops import TOPS
@@ -86,9 +87,11 @@ def test_a_mismatch_among_many_frames_is_found(cli, monkeypatch):
     assert all(part in done.stderr for part in ("frame 77", "status.teps[1]", "--seed 5"))
 
 
-def test_a_frame_beyond_the_latency_bound_is_found(cli, monkeypatch):
-    monkeypatch.setattr(soak, "worst_case_cycles", lambda design, top: 50)
-    done = cli("soak", "tiny", "--frames", 10, "--workers", 1, "--seed", 6)
+@pytest.mark.parametrize("bound", ["alone", "full"])
+def test_a_frame_beyond_a_latency_bound_is_found(cli, monkeypatch, bound):
+    bounds = soak.cycle_bounds(nomajd.load_design("tiny"))._replace(**{bound: 50})
+    monkeypatch.setattr(soak, "cycle_bounds", lambda design, top: bounds)
+    done = cli("soak", "tiny", "--frames", 300, "--workers", 1, "--seed", 6)
     assert done.status == 1
     assert "above 50" in done.stderr
 

@@ -220,6 +220,7 @@ def test_code_coverage_grows_with_the_frames(tmp_path):
         for count in (1, 100)
     )
     assert few["toggle"][0] < many["toggle"][0] < many["toggle"][1]
+    assert few["table"][0] < many["table"][0]
     assert many["line"][0] > 0.9 * many["line"][1]
     points = (tmp_path / "coverage.dat").read_text().count("\nC '")
     assert points > many["line"][1] + many["toggle"][1]
