@@ -182,14 +182,16 @@ class Recording:
 
     def batches(self, sizes: Iterator[int]) -> Iterator[Batch]:
         """Its slots in order, as many at a time as `sizes` says, which is asked before each."""
-        cut, left = self._cut(), self._count
+        cut, left, waiting = self._cut(), self._count, 0
         held: list[tuple[NDArray, ...]] = []
         while left:
             size = min(next(sizes), left)
-            while sum(len(numbers) for numbers, *_ in held) < size:
+            while waiting < size:
                 if not (more := next(cut, None)):
                     raise InputError(f"{self.stream.name} changed while it was being read")
                 held.append(more)
+                waiting += len(more[0])
             parts = held[0] if len(held) == 1 else [*map(np.concatenate, zip(*held, strict=True))]
-            held, left = [tuple(part[size:] for part in parts)], left - size
+            held = [tuple(part[size:] for part in parts)]
+            left, waiting = left - size, waiting - size
             yield self._batch(*(part[:size] for part in parts))
