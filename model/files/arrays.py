@@ -16,14 +16,14 @@ from numpy.lib import format as npy
 from nomajd.model.errors import InputError
 from nomajd.model.files.array_file import UNNAMED, ArrayFile, Shape
 from nomajd.model.files.matlab import MatlabFile
-from nomajd.model.files.signatures import foreign_header
+from nomajd.model.files.signatures import ZIP, foreign_header
 from nomajd.model.files.text import encoding_of, opened, read_lines, read_text
 
 MAX_FILE_BYTES = 8 << 30
 _MAX_JSON_BYTES = 256 << 20
 _MAX_SPARSE_BYTES = 64 << 20
 
-_ZIP = (b"PK\3\4", b"PK\5\6")
+_ZIP = (ZIP, b"PK\5\6")  # the second is an empty one
 _HDF5 = (b"MATLAB 7.3 MAT-file", b"\x89HDF")
 _MATLAB = b"MATLAB 5.0 MAT-file"
 _MARKET = "%%MatrixMarket"

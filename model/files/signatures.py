@@ -4,6 +4,7 @@ import re
 
 WAV = re.compile(rb"(?:RIF[FX]|RF64|BW64).{4}WAVE", re.DOTALL)
 COMPRESSED = re.compile(rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|BZh\d1AY&SY")
+ZIP = b"PK\3\4"
 TAR = re.compile(rb".{257}ustar", re.DOTALL)
 
 _ADVICE = {

@@ -55,7 +55,9 @@ def encoding_of(start: bytes) -> str | None:
     return None
 
 
-def read_lines(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> Iterator[str]:
+def read_lines(
+    path: Path, max_bytes: int = MAX_TEXT_BYTES, max_line: int = MAX_TEXT_BYTES
+) -> Iterator[str]:
     """The lines of a text file, without their endings, whatever system wrote them."""
     with opened(path, max_bytes) as file:
         encoding = encoding_of(file.read(512))
@@ -64,12 +66,12 @@ def read_lines(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> Iterator[str]:
         file.seek(0)
         # Values are ASCII. A legacy code page spoils only comments and titles, so it may pass.
         with io.TextIOWrapper(file, encoding, errors="replace") as text:
-            while line := text.readline(MAX_TEXT_BYTES + 1):
-                if len(line) > MAX_TEXT_BYTES:
-                    raise InputError(f"{path} has a line of more than {MAX_TEXT_BYTES >> 20} MiB")
+            while line := text.readline(max_line + 1):
+                if len(line) > max_line:
+                    raise InputError(f"{path} has a line of more than {max_line >> 20} MiB")
                 yield line.lstrip("\ufeff").rstrip("\n\x1a")
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A whole text file, with plain line endings."""
-    return "".join(f"{line}\n" for line in read_lines(path, max_bytes))
+    return "".join(f"{line}\n" for line in read_lines(path, max_bytes, max_bytes))

@@ -34,8 +34,8 @@ def _in_blocks(rows: Iterable[Iterable[float]]) -> Iterator[NDArray]:
 
 def _stored_rows(file: IO[bytes], dtype: np.dtype, shape: tuple[int, ...]) -> Iterator[NDArray]:
     for start in range(0, shape[0], _BLOCK):
-        size = min(_BLOCK, shape[0] - start) * math.prod(shape[1:]) * dtype.itemsize
-        yield np.frombuffer(file.read(size), dtype).reshape(-1, *shape[1:])
+        block = (min(_BLOCK, shape[0] - start), *shape[1:])
+        yield np.frombuffer(file.read(math.prod(block) * dtype.itemsize), dtype).reshape(block)
 
 
 def _one_after_another(
@@ -96,14 +96,17 @@ def _is_hex(path: Path, design: Design) -> bool:
     if any(text.startswith("0x") for text in texts):
         return True
     binary = [text for text in texts if not text.strip("01")]
-    if any(len(text) in (design.payload_bits, design.code.k) for text in binary):
+    has_columns = any(len(words) >= design.payload_bits > 2 for words in rows)
+    if has_columns or any(len(text) in (design.payload_bits, design.code.k) for text in binary):
         return False
+    if any(re.search("[a-df]", text) for text in texts):
+        return True
     if len(binary) < len(texts):
-        return any(len(text) == width or re.search("[a-df]", text) for text in texts)
-    if is_hex := width > 1 and set(map(len, texts)) == {width}:
-        warn(
-            f"{path}: its rows of {width} zeros and ones are read as hex, being too short for bits"
-        )
+        is_hex, doubt = width in map(len, texts), "though no letter shows it; 0x confirms that"
+    else:
+        is_hex, doubt = width > 1 and set(map(len, texts)) == {width}, "being too short for bits"
+    if is_hex and "e" not in "".join(texts):
+        warn(f"{path}: its rows of {width} digits are read as hex, {doubt}")
     return is_hex
 
 
@@ -112,7 +115,8 @@ def _hex_rows(path: Path, bits: int) -> Iterator[list[int]]:
     for number, words in _lines(path):
         text, digits = " ".join(words), _hex_digits(words, width)
         is_like_a_row = len(re.findall(r"[0-9a-fA-F]", text)) > max(width, len(text)) / 2
-        if digits is None and not has_started and not (is_like_a_row and re.search(r"\d", text)):
+        is_damaged = (is_like_a_row and re.search(r"\d", text)) or re.fullmatch(r"#\S+", text)
+        if digits is None and not has_started and not is_damaged:
             continue  # a title
         if digits is None:
             raise line_error(path, number, f"{reprlib.repr(text)} is not hex")

@@ -127,7 +127,9 @@ def _text_llrs(path: Path, n: int) -> NDArray[np.float64]:
     for line, row in rectangular(path, rows):
         width = len(row)
         if width not in (1, n, n + 1) and (width % n or values):
-            raise line_error(path, line, f"this row has {width} LLRs, but a frame has n = {n}")
+            cause = f"this row has {width} LLRs, but a frame has n = {n}"
+            hint = "; in a single column, write decimal commas as points" * (width == 2)
+            raise line_error(path, line, cause + hint)
         if any(map(math.isnan, row)):
             raise line_error(path, line, "an LLR is NaN")
         if len(values) + width > MAX_SAMPLES:

@@ -21,7 +21,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, 
 
 from nomajd.model.errors import InputError, warn
 from nomajd.model.files.raw import sigmf_type
-from nomajd.model.files.signatures import COMPRESSED, TAR
+from nomajd.model.files.signatures import COMPRESSED, TAR, ZIP
 from nomajd.model.files.text import encoding_of, opened
 from nomajd.model.recordings.samples import ANY_SIZE, Opener, Run, SampleStream, file_opener
 
@@ -179,7 +179,7 @@ def _chosen(path: Path, stems: list[str], wanted: str | None) -> str:
 @contextmanager
 def _archive(path: Path) -> Iterator[zipfile.ZipFile | tarfile.TarFile]:
     with opened(path, ANY_SIZE) as file:
-        is_zip = file.read(4) == b"PK\3\4"
+        is_zip = file.read(4) == ZIP
         file.seek(0)
         try:
             with zipfile.ZipFile(file) if is_zip else tarfile.open(fileobj=file) as archive:
@@ -239,7 +239,7 @@ def is_sigmf(path: Path) -> bool:
     with opened(path, ANY_SIZE) as file:
         start = file.read(512)
     try:
-        is_archive = start.startswith(b"PK\3\4") or COMPRESSED.match(start) or TAR.match(start)
+        is_archive = start.startswith(ZIP) or COMPRESSED.match(start) or TAR.match(start)
         return bool(is_archive) and any(name.endswith(META) for name in _members(path))
     except InputError:
         return False

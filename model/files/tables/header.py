@@ -45,14 +45,14 @@ class Header(NamedTuple):
         """Why numbered names may not suit rows of `width` values, beside any index."""
         names = self.names[1:] if indexed and len(self.names) > width else self.names
         order = _numbers(names)
-        if len(order) < 3 or width == 1:  # one word may be a run of bits
+        if width == 1:  # one word may be a run of bits
             return None
-        if len(order) != width or (self.corner and not indexed):
+        if len(order) > 2 and (len(order) != width or (self.corner and not indexed)):
             return (
                 f"the rows do not fit these {len(order)} numbered columns, so a label or another "
                 "quantity may be read as a value"
             )
-        if order != sorted(order):
+        if len(order) == width and order != sorted(order):
             return (
                 f"the numbered columns are out of order ({', '.join(names[:4])}, …); they are "
                 "read from left to right, not by number"

@@ -7,8 +7,10 @@ VALUE = re.compile(
     r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?:\+\d+)*|[-+]?(?:inf(?:inity)?|nan)|true|false|[-.]",
     re.IGNORECASE,
 )
-# A spreadsheet's #N/A or #DIV/0! is a missing value, and 50% is no comment either.
-COMMENT = re.compile(r"(?<!1\.)#(?!N/A|[A-Z/0]{3,}[!?])|(?<!\d)%|//|^```")
+# A spreadsheet's #N/A or #DIV/0!, in any language, is a missing value. Nor is 50% a comment.
+COMMENT = re.compile(
+    r"(?<!1\.)#(?!N/A|[A-Z/0]{3,}[!?]|(?:NV|\w/\w|[^\sa-z,;#]+[!?])[,;\t])|(?<!\d)%|//|^```"
+)
 # MATLAB, Octave and R print a wide matrix in blocks of columns.
 COLUMN_BLOCK = re.compile(r"Columns? (\d+)(?: (?:through|and) \d+)?:?|\[,(\d+)\](?:\s+\[,\d+\])*")
 # MATLAB prints a factor that all values share above them.
@@ -29,6 +31,9 @@ WRAPPER = re.compile(
 _WRAPPED_START = re.compile(r"(?:array\(|tensor\()?\[(?:[-+.,\d\se]|True|False)+")
 _WRAPPED_PART = re.compile(r"\s(?:[-+.,\d\se]|True|False)+(?:\].*)?")
 _MAX_WRAPPED_LINES = 100
+_SEVERAL_CELLS = re.compile(r'(?=.*(?:",|,"))[-+.,"\d\seE]*')
+_QUOTED_COMMA = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
+_THOUSANDS = re.compile(r'"[-+]?[1-9]\d{0,2},\d{3}"')
 _NEEDS_TIDYING = re.compile(r"[^-+.,;\d\seE]|--")
 _DECORATIONS = [
     (re.compile(pattern), replacement)
@@ -64,6 +69,10 @@ _UNREADABLE = [
         (
             r"^(?:\S*\[|[-\d])[^a-df-z]*\s(?:\.\.\.|…),?\s+-?\d|^\.\.\.,",
             "the values were printed with '...' in place of most of them; save them whole",
+        ),
+        (
+            r"^(?:[-+.\d\s,;]*[\s,;])?\((?![01]{2,}\))\d+(?:\.\d+)?\)[-+.\d\s,;()]*$",
+            "a number in round brackets may be a negative one; write it with a minus sign",
         ),
         (r"\d\s+\\$", "pandas wrapped this table as it printed it; save it with to_csv"),
     )
@@ -110,12 +119,22 @@ def unwrapped(lines: Iterable[str]) -> Iterator[str]:
     yield from flushed(False)
 
 
+def _with_decimal_points(text: str) -> str:
+    """Where commas separate the cells, a spreadsheet quotes each number that holds one."""
+    pointed, count = _QUOTED_COMMA.subn(r"\1.\2", text)
+    if count and len(doubtful := _THOUSANDS.findall(text)) == count:
+        raise ValueError(f"the comma in {doubtful[0]} may mark decimals or thousands; avoid it")
+    return pointed
+
+
 def tidied(line: str) -> str:
     """The line without its comment and decorations. Raises ValueError for a lossy display."""
     text = line.strip(" ")
     if not _NEEDS_TIDYING.search(text) and "..." not in text:
         return text
     text = COMMENT.split(text, maxsplit=1)[0].strip(" ")
+    if _SEVERAL_CELLS.fullmatch(text):
+        text = _with_decimal_points(text)
     for pattern, replacement in _DECORATIONS:
         text = pattern.sub(replacement, text)
     for pattern, cause in _UNREADABLE:

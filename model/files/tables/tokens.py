@@ -203,7 +203,8 @@ class Tokens:
         if computes:
             cause = "expressions are not evaluated, so save this one's result"
         opens = len(re.findall(r"[(\[]", text)) > len(re.findall(r"[)\]]", text))
-        if self._depth or (computes and opens):
+        is_error_cell = re.fullmatch(r"#\S+", text.strip(_EDGES))
+        if self._depth or (computes and opens) or is_error_cell:
             raise ValueError(cause)
         if notation.OTHER_FACTOR.fullmatch(text.strip(_EDGES)):
             raise ValueError("this looks like a factor of the values below; multiply it in")

@@ -173,3 +173,42 @@ def test_a_first_row_with_a_stray_bracket_is_no_title(tmp_path, row):
     (tmp_path / "G.txt").write_text(f"{row}\n0100011\n0010111\n0001101\n")
     with pytest.raises(InputError, match="line 1"):
         code("generator", tmp_path / "G.txt")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"1,250","-0,5",2,"3,0","-1,5E0",-4,"0,25",1',
+        '"1.25,-0.5,2,3,-1.5,-4,0.25,1"',
+        'Frames,"1,000"\n#1,2\n#idx,1\n1.25,-0.5,2,3,-1.5,-4,0.25,1',
+        '{"llr":' + " " * (8 << 20) + "[1.25, -0.5, 2, 3, -1.5, -4, 0.25, 1]}",
+    ],
+    ids=["decimal commas", "one cell", "remarks", "JSON on one long line"],
+)
+def test_one_frame_of_llrs(tmp_path, text):
+    (path := tmp_path / "llr").write_text(text)
+    assert nomajd.read_frames(path, "tiny").llr.tolist() == [[1.25, -0.5, 2, 3, -1.5, -4, 0.25, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1.5\n(0.4)\n" * 4, "line 2: a number in round brackets"),
+        ('"1,250",-2,3,4,5,6,7,8', "decimals or thousands"),
+        ("1,5\n-0,4\n" * 4, "decimal commas as points"),
+        ("#DIV/0!\n" + "1.5\n-1\n" * 4, "line 1: '#DIV/0!' is not a number"),
+        ("1;-2;3;4;5;6;7;8\n#NV;-2;3;4;5;6;7;8", "line 2: '#NV' is not a number"),
+        ("1;-2;3;4;5;6;7;8\n#ÜBERLAUF!;-2;3;4;5;6;7;8", "line 2: '#ÜBERLAUF!' is not a number"),
+    ],
+)
+def test_a_spreadsheet_loses_no_sign_and_no_row(tmp_path, text, cause):
+    (tmp_path / "llr.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=cause):
+        nomajd.read_frames(tmp_path / "llr.csv", "tiny")
+
+
+def test_two_users_in_swapped_columns(tmp_path):
+    rows = "".join(f"{(3 * i) % 8},{7 - i}\n" for i in range(8))
+    (tmp_path / "i.csv").write_text(f"user1,user0\n{rows}")
+    with pytest.warns(InputWarning, match="out of order"):
+        nomajd.load_design("tiny", {"receiver.interleavers": tmp_path / "i.csv"})

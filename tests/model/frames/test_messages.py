@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from nomajd import InputError, load_design, transmit
+from nomajd import InputError, InputWarning, load_design, transmit
+from nomajd.model.frames.message_files import read_messages
 
 KEYS = ["code.crc=crc6"]
 DESIGN = load_design("radio64-30", KEYS)
@@ -77,6 +78,8 @@ def test_the_command_reads_and_writes_each_kind_of_file(cli, tmp_path, monkeypat
         ("0" * 24 + "\n" + "1" * 23, "-o x.npy --user 0", "line 2"),
         ("8708C3\n379E9", "-o x.npy --user 0", "line 2: '379E9' is no payload"),
         ("87O8C3\n379E98", "-o x.npy --user 0", "line 1: '87O8C3' is not hex"),
+        ("payload\n#VALUE!\n379E98", "-o x.npy --user 0", "line 2: '#VALUE!' is not hex"),
+        ("#N/A\n" + "01" * 12, "-o x.npy --user 0", "line 1: '#N/A' is not 0 or 1"),
         ("\0\1" * 13, "-o x.npy --user 0", "26 bits"),
         ("0" * 24, "-o x.bin.gz --user 0 --dtype int8", "must end in"),
         ("0" * 24, "-o x.sigmf-collection --user 0 --dtype int8", "must end in"),
@@ -121,6 +124,25 @@ def test_other_ways_to_write_two_payloads(cli, tmp_path, content):
     assert cli(*COMMAND, tmp_path / "m", "--user", 0, "-o", tmp_path / "x.npy").status == 0
     bits = [list(map(int, f"{x:024b}")) for x in (0x8C3, 0x101011)]
     assert np.array_equal(np.load(tmp_path / "x.npy"), transmit(DESIGN, bits, user=0))
+
+
+def test_an_array_that_is_cut_between_messages_is_refused(tmp_path):
+    np.save(path := tmp_path / "m.npy", PAYLOADS[:, 0].astype(np.uint8))
+    path.write_bytes(path.read_bytes()[:-24])
+    with pytest.raises(InputError, match="cut short"):
+        list(read_messages(path, DESIGN, 0))
+
+
+def test_digits_that_may_be_decimal_are_not_taken_for_hex_silently(tmp_path):
+    (path := tmp_path / "m.csv").write_text("12,34,56\n")
+    with pytest.warns(InputWarning, match="read as hex.*0x"):
+        assert next(read_messages(path, DESIGN, 0)).tolist() == [[*map(int, f"{0x123456:024b}")]]
+
+
+def test_columns_of_bits_may_have_names_that_look_like_hex(tmp_path):
+    rows = [["", *(f"b{i}" for i in range(24))], *np.c_[:4, PAYLOADS[:, 0]].astype(str)]
+    (path := tmp_path / "m.csv").write_text("\n".join(map(",".join, rows)))
+    assert np.array_equal(next(read_messages(path, DESIGN, 0)), PAYLOADS[:, 0])
 
 
 @pytest.mark.parametrize(("source", "output"), [("m.npy", "x.sigmf-meta"), ("m.txt", "x.npy")])
