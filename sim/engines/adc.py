@@ -55,7 +55,7 @@ class SimulatedAdc:
     """The Verilog of `--bus adc` after a reset. Its output never stalls."""
 
     def __init__(self, design: Design, gain: int, clocks: float) -> None:
-        self._design, self._wrapper = design, Adc(design, Adc.holds, DEFAULT_WIDTH)
+        self._design, self.wrapper = design, Adc(design, Adc.holds, DEFAULT_WIDTH)
         self._ports, pins, self._sample_clocks = ports(design), data_pins(design), clocks
         self._data = [("words", "<i2", (len(pins),)), ("gain", "<u2", ())]
         wires = {pin: f"tick_in[{16 + 16 * at} +: 16]" for at, pin in enumerate(pins)}
@@ -68,7 +68,7 @@ class SimulatedAdc:
         counters = np.dtype([(name, "<u4") for name in COUNTERS])
         buses = {"tick_in": ticks(0, self._data).dtype, "tick_out": counters, "log": log}
         self._bench = ConverterBench(
-            self._wrapper, clocks, wires, _BODY, **buses, feed=np.dtype("u1")
+            self.wrapper, clocks, wires, _BODY, **buses, feed=np.dtype("u1")
         )
         self._gain, self._log = gain, np.zeros(0, log)
         self.counters = dict.fromkeys(COUNTERS, 0)
@@ -79,15 +79,15 @@ class SimulatedAdc:
         self.counters = {name: int(seen[name][-1]) for name in COUNTERS}
         self._log = np.concatenate([self._log, log])
 
-    def give(self, words: NDArray, strobes: Iterable[int] = ()) -> None:
-        """Samples × rows."""
+    def give(self, words: NDArray, strobe: int) -> None:
+        """Samples × rows. `strobe` counts from the first of them, and may lie outside."""
         given = ticks(len(words), self._data)
-        given["valid"], given["words"], given["strobe"][[*strobes]] = 1, words, 1
+        given["valid"], given["words"], given["strobe"] = 1, words, np.arange(len(words)) == strobe
         self._run(given)
 
     def drain(self) -> None:
         """No samples, until every slot has left."""
-        bound = self._wrapper.latency(self._wrapper.slots - 1) / self._sample_clocks
+        bound = self.wrapper.latency(self.wrapper.slots - 1) / self._sample_clocks
         for _ in range(math.ceil(bound / _IDLE_TICKS) + 1):
             self._run(ticks(_IDLE_TICKS, self._data))
             slots, decoded, dropped, *_ = self.counters.values()
@@ -97,7 +97,7 @@ class SimulatedAdc:
 
     def decoded(self) -> Decoded:
         """Since the last call. Raises CheckError unless the records say what the core said."""
-        log, record = self._log, self._wrapper.record
+        log, record = self._log, self.wrapper.record
         # A slot's last beat is out when its status is taken, and the next one's first is not.
         end = int(np.flatnonzero(log["moves"] & _STATUS).max(initial=-1)) + 1
         done, self._log = log[:end], log[end:]
@@ -135,11 +135,14 @@ def through_adc(
     design, strobe = as_design(design), whole_number(strobe, "the strobe")
     if not GAIN.step <= gain <= GAIN.largest:
         raise InputError(f"the gain must be from {GAIN.step:g} to {GAIN.largest:g}, not {gain:g}")
+    chunks = list(array_chunks(samples, design.receiver.antennas))
+    if strobe >= (count := sum(len(chunk.samples) for chunk in chunks)):
+        raise InputError(f"the strobe is at sample {strobe:,}, but there are {count:,} samples")
     port = SimulatedAdc(design, int(GAIN.quantise(gain)), sample_clocks(sample_rate))
-    for place, chunk in array_chunks(samples, design.receiver.antennas):
-        port.give(to_adc_words(chunk, 1), [strobe - place] * (0 <= strobe - place < len(chunk)))
+    for place, chunk in chunks:
+        port.give(to_adc_words(chunk, 1), strobe - place)
     port.drain()
-    words, record = port.decoded().records, Adc(design, Adc.holds, DEFAULT_WIDTH).record
+    words, record = port.decoded().records, port.wrapper.record
     columns = {
         f.name: words[f.name][:, 0] if f.is_vector else words[f.name].ravel() * 2**-f.fraction
         for f in record.fields
@@ -204,8 +207,7 @@ class AdcInput:
 
         def given() -> Iterator[Chunk]:
             for chunk in self._words():
-                at = self._strobe - chunk.place
-                port.give(chunk.samples, [at] * (0 <= at < len(chunk.samples)))
+                port.give(chunk.samples, self._strobe - chunk.place)
                 yield chunk
 
         waiting: dict[int, NDArray] = {}

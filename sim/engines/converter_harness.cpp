@@ -1,4 +1,4 @@
-// Drives a verilated bench with two clocks. Loaded by converters.py with ctypes.
+// Drives a verilated bench with two clocks. Loaded by converter_bench.py with ctypes.
 #include <cstdint>
 #include <cstring>
 #include <vector>
