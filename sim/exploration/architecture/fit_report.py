@@ -1,6 +1,7 @@
 """A fit as sentences, tables and plots."""
 
 import math
+from collections import defaultdict
 
 from matplotlib.figure import Figure
 
@@ -144,15 +145,18 @@ def _front_plot(result: Fit) -> Figure:
     titles = {kind: f"{name.capitalize()} latency (µs)" for kind, name in LATENCIES.items()}
     titles["rate"] = "Message rate (Mbit/s)"
     panels = figure.subplots(1, 2)
-    losses = {each.design.max_patterns: each.loss.loss_db for each in result.candidates}
+    losses = defaultdict(list)  # the leaner designs lose otherwise with the same budget
+    for each in result.candidates:
+        losses[each.design.max_patterns].append(each.loss.loss_db)
     placed = list(zip(result.candidates, result.front, strict=True))
     for axes, kind in zip(panels, kinds, strict=True):
         for index, budget in enumerate(sorted(losses, reverse=True)):
             colour = COLOURS[(index + 2) % len(COLOURS)]
+            loss = " to ".join(dict.fromkeys(f"{end(losses[budget]):.2f}" for end in (min, max)))
             for is_on, size, alpha in ((False, 6, 0.35), (True, 26, 1)):
                 own = [c for c, on in placed if (c.design.max_patterns, on) == (budget, is_on)]
                 cells, speeds = [c.area["luts"] for c in own], [_speed(c, kind) for c in own]
-                label = f"{budget:,} patterns: {losses[budget]:.2f} dB" if is_on else None
+                label = f"{budget:,} patterns: {loss} dB" if is_on else None
                 axes.scatter(cells, speeds, size, color=colour, alpha=alpha, label=label)
         spot = choice.area["luts"], _speed(choice, kind)
         axes.plot(*spot, "k*", markersize=17, fillstyle="none", label=_role(result))

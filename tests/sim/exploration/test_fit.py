@@ -190,6 +190,9 @@ def test_the_soft_output_goes_only_when_nothing_fits_with_it(monkeypatch):
     tight = fitting.fit(design, "ecp5-85f", max_luts=least - 1, study=study)
     assert tight.fits
     assert not tight.design.decoder.is_soft
+    losses = sorted({each.loss.loss_db for each in tight.candidates if each.keys["max_teps"] == 8})
+    labels = [text.get_text() for text in fit_report(tight).sections[0].figure.legends[0].texts]
+    assert f"8 patterns: {losses[0]:.2f} to {losses[1]:.2f} dB" in labels
 
 
 @pytest.mark.parametrize(
