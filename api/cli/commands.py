@@ -70,15 +70,15 @@ def _fail(message: str, status: int) -> int:
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     """Show each warning about the input once, as one line."""
-    shown: set[str] = set()
+    said: set[str] = set()
 
     def show(
         message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object
     ) -> None:
         if not issubclass(category, InputWarning):
             usual(message, category, filename, lineno)
-        elif str(message) not in shown:
-            shown.add(str(message))
+        elif str(message) not in said:
+            said.add(str(message))
             _say(f"warning: {message}")
 
     with warnings.catch_warnings(action="always", category=InputWarning):

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption
-from nomajd.cli.options import simulation as simulation
+from nomajd.cli.options import simulation
 from nomajd.cli.options.studies import BlerOption, FolderOption, ForceOption, MaxFramesOption, show
 from nomajd.model.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from nomajd.cli.common import DesignArgument, JsonOption, SeedOption, SetOption
-from nomajd.cli.options import simulation as simulation
+from nomajd.cli.options import simulation
 from nomajd.cli.options.studies import BlerOption, ForceOption, MaxFramesOption, show
 from nomajd.cli.options.synthesis import DeviceOption, NativeOption, activity
 from nomajd.model.errors import CheckError

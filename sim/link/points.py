@@ -107,6 +107,7 @@ class Link:
     def point(self, sums: Tally) -> Point:
         code, users, frames = self.design.code, self.design.receiver.users, sums.frames
         mean, p99, worst = cycle_figures(sums.cycles) if sums.cycles else (None,) * 3
+        ebn0_db = self.snr_db - snr_over_ebn0_db(code, self.design.receiver.streams)
         sure, packets = sums.sure_errors, {}
         sent = sum(sums.sent[:-1]) if sums.sent else frames * users
         if sums.packets and (self.design.accepts or sums.sent):
@@ -115,8 +116,7 @@ class Link:
         return Point(
             **asdict(Rates.of(sums, code.k)),
             snr_db=self.snr_db,
-            ebn0_db=round(self.snr_db - snr_over_ebn0_db(code, self.design.receiver.streams), 9)
-            + 0.0,
+            ebn0_db=round(ebn0_db, 9) + 0.0,
             receiver=self.receiver,
             frames=frames,
             frame_errors=sums.frame_errors,

@@ -23,13 +23,13 @@ def test_the_regression_catches_random_faults(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_with_a_bus_the_faults_are_in_the_wrapper(cli):
     report = json.loads(cli(*SORTER, "--faults", 3, "--bus", "axi-dma", "--json").stdout)
     assert report["caught"] >= 2
     assert not any("sorter" in mutant["fault"] for mutant in report["mutants"])
 
 
+@pytest.mark.slow
 def test_the_second_run_exposes_a_blind_regression(cli, monkeypatch):
     monkeypatch.setattr(mutation, "run_plan", lambda *arguments, **options: {"blind": None})
     done = cli(*SORTER)
