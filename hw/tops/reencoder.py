@@ -104,7 +104,8 @@ def _sort_and_reduce(design: Design, request: Request, rng: Generator) -> None:
 
 
 def _has_a_basis(design: Design, din: Words) -> NDArray:
-    return din["pivot"].sum(axis=(1, 2)) == design.code.k
+    """A frame that is cut short may have lost a pivot, or only the column after its flag."""
+    return ((din["pivot"] * din["column"]).sum(axis=1) == 1).all(axis=1)
 
 
 TOP = Top(

@@ -47,6 +47,11 @@ def test_a_few_random_designs(cli):
     assert report["passed"]
 
 
+def test_a_transfer_that_ends_after_a_pivots_flag_has_no_answer_to_compare():
+    trial = soak.try_design(43)
+    assert (trial.top, trial.bus, trial.failure) == ("reencoder", "axi-dma", None)
+
+
 def test_minutes_end_a_soak(cli):
     assert cli("soak", "--seed", 11, "--minutes", 1e-9, "--json").json()["designs"] == 1
 
