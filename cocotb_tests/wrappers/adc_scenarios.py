@@ -91,6 +91,7 @@ async def _reset_core(bench: AdcBench, rng: random.Random, kind: str) -> None:
         await bench.reset_core()
         await Timer(rng.randint(300, 900), "ns")
         bench.adc.clock.start()
+        await bench.adc.rising  # cocotb cannot stop a clock in the step that started it
     else:
         both = [bench.reset_core(rng.randint(1, 9)), bench.adc.pulse_reset(rng.randint(1, 9))]
         first, second = both if kind == "core_first" else both[::-1]
