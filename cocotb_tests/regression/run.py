@@ -47,7 +47,8 @@ from nomajd.model.errors import InputError, whole_number
 from nomajd.model.fixed.engine import FixedEngine
 from nomajd.model.frames import Frames
 from nomajd.model.storage import check_output, replacing, write_text
-from nomajd.sim.stimulus.frames import Stimulus, own_stimulus, regression_stimulus
+from nomajd.sim.stimulus.contests import regression_stimulus
+from nomajd.sim.stimulus.frames import Stimulus, own_stimulus
 
 DEFAULT_FRAMES = 200
 MAX_FRAMES = 100_000
@@ -75,7 +76,9 @@ def _crowd(design: Design, top: str, frames: Stimulus) -> list[int]:
     # The very hardest searches would take an event-driven simulator minutes.
     hard = ranked[9 * len(ranked) // 10]
     easy, misleading = np.resize(ranked[:2], inside + 1), _misleading(design, top, frames, teps)
-    return [hard, *easy, *misleading[:2], *np.resize(middling, min(inside, 3))]
+    # These come back to the detector while it is busy with each other.
+    returning = ranked[iterations[ranked, 0, 0] > 1][: min(inside, 3) + 1]
+    return [hard, *easy, *misleading[:2], *np.resize(middling, min(inside, 3)), *returning]
 
 
 def _eager(design: Design, top: str, frames: Stimulus) -> list[Transaction]:

@@ -18,7 +18,6 @@ from nomajd.model.design.pilots import Groups
 from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import Frames, LlrFrames, SignalFrames
 from nomajd.model.frames.checks import check_frames
-from nomajd.model.schedule import schedule
 from nomajd.sim.link.channel import Channel, draw_frames, draw_llrs
 from nomajd.sim.stimulus.corners import CHANNEL_CORNERS, DIN_CORNERS, PILOT_CORNERS, apply_corner
 
@@ -34,10 +33,6 @@ _SURE_LLRS = (2.5, 6.5)
 _WORKING_SNRS_DB = (16, 20, 24, 28, 32)
 _WORKING_EBN0S_DB = (2, 3, 4, 5)
 _HARD_EVERY = 25
-_CONTEST_SNRS_DB = (4, 8, 1, 6, 11)
-_CONTEST_LEVEL_DB = -6
-_CONTEST_PASSES = 3
-_CONTEST_EVERY = 4
 
 Draw = Callable[[Design, int, int, Generator], tuple[str, Frames]]
 
@@ -49,6 +44,14 @@ class Stimulus(NamedTuple):
     def take(self, rows: NDArray) -> "Stimulus":
         words = ({name: values[rows] for name, values in part.items()} for part in self.request)
         return Stimulus(Request(*words), [self.kinds[row] for row in rows])
+
+
+def joined(*parts: Stimulus) -> Stimulus:
+    streams = (
+        {name: np.concatenate([each[name] for each in words]) for name in words[0]}
+        for words in zip(*(part.request for part in parts), strict=True)
+    )
+    return Stimulus(Request(*streams), [kind for part in parts for kind in part.kinds])
 
 
 def _sure_errors(design: Design, values: NDArray, rng: Generator) -> NDArray:
@@ -82,8 +85,8 @@ def _draw_sure_errors(design: Design, count: int, rng: Generator) -> SignalFrame
     return replace(clean, r=r, noise_var=noise_var)
 
 
-def _moving(design: Design, channel: Channel, turn: int) -> Channel:
-    """With gains that move within a frame, as far as the design can follow them."""
+def with_moving_gains(design: Design, channel: Channel, turn: int) -> Channel:
+    """They move within a frame, as far as the design can follow them."""
     if design.source.follows_carriers:
         reach = 0.5 / Groups.of(design).gap
         return replace(channel, carrier_offset=min(reach * _CARRIERS[turn % len(_CARRIERS)], 0.5))
@@ -105,7 +108,9 @@ def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tupl
         activity, level = _ACTIVITIES[turn % len(_ACTIVITIES)], _LEVELS_DB[turn % len(_LEVELS_DB)]
         channel = replace(channel, activity=activity, level_db=level)
         name += f", activity {activity}, level {level} dB"
-    return f"{name}, {snr} dB", draw_frames(design, _moving(design, channel, turn), snr, count, rng)
+    return f"{name}, {snr} dB", draw_frames(
+        design, with_moving_gains(design, channel, turn), snr, count, rng
+    )
 
 
 def _draw_working_llrs(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
@@ -118,19 +123,12 @@ def _draw_working_signals(
 ) -> tuple[str, Frames]:
     ratio, snr = (4, 1)[turn % 2], _WORKING_SNRS_DB[turn % len(_WORKING_SNRS_DB)]
     activity = _ACTIVITIES[turn % 3] if design.source.estimates else 1
-    channel = _moving(design, Channel(power_ratio=ratio, activity=activity), turn % 3)
+    channel = with_moving_gains(design, Channel(power_ratio=ratio, activity=activity), turn % 3)
     frames = draw_frames(design, channel, snr, count, rng)
     return f"fading, power ratio {ratio}, {snr} dB", frames
 
 
-def _draw_contests(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
-    snr, channel = _CONTEST_SNRS_DB[turn % len(_CONTEST_SNRS_DB)], Channel("awgn", power_ratio=1)
-    if design.source.estimates:
-        channel = replace(channel, level_db=_CONTEST_LEVEL_DB)
-    return f"contest, {snr} dB", draw_frames(design, channel, snr, count, rng)
-
-
-def _noisy(design: Design, draw: Draw, count: int, rng: Generator) -> Stimulus:
+def noisy_frames(design: Design, draw: Draw, count: int, rng: Generator) -> Stimulus:
     """Frames that take turns in every SNR and channel of `draw`."""
     turns = min(count, _TURNS)
     drawn = [draw(design, turn, -(-count // turns), rng) for turn in range(turns)]
@@ -165,7 +163,7 @@ def stimulus(
     )
     # Corners go between the noisy frames, or some turns would never be seen.
     numbers, draw = np.arange(count), _draw_signals if kind.detects else _draw_llrs
-    request, kinds = _noisy(design, draw, count, rng).take(numbers - numbers // corner_every)
+    request, kinds = noisy_frames(design, draw, count, rng).take(numbers - numbers // corner_every)
     kind.adapt(design, request, rng)
     kind.vary(design, request, rng)
 
@@ -183,29 +181,6 @@ def stimulus(
     return Stimulus(request, kinds)
 
 
-def regression_stimulus(design: Design, top: str, count: int, seed: int) -> Stimulus:
-    """The frames of `stimulus`, and for the receiver contests between users of equal gain.
-
-    A decoder's soft output shows on the receiver's ports only through the next pass. In a contest
-    that pass has little else to go on, so a wrong bit there shows far more often.
-    """
-    if not find_top(top).iterates or count < _CONTEST_EVERY:
-        return stimulus(design, top, count, seed)
-    rng = np.random.default_rng(seed)
-    is_contest = np.arange(1, count + 1) % _CONTEST_EVERY == 0
-    usual = stimulus(design, top, int((~is_contest).sum()), rng)
-    contests = _noisy(design, _draw_contests, int(is_contest.sum()), rng)
-    ctrl = contests.request.ctrl
-    ctrl["id"] = any_words(ports(design, top).ctrl.fields[0], ctrl["id"].shape, rng)
-    ctrl["iteration_limit"][:] = schedule(design).quiet_passes + _CONTEST_PASSES
-    joined = (
-        {name: np.concatenate([first[name], second[name]]) for name in first}
-        for first, second in zip(usual.request, contests.request, strict=True)
-    )
-    places = np.argsort(is_contest, kind="stable")
-    return Stimulus(Request(*joined), usual.kinds + contests.kinds).take(np.argsort(places))
-
-
 def long_stimulus(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
     """Frames of a working link, with those of `stimulus` among them.
 
@@ -213,7 +188,7 @@ def long_stimulus(design: Design, top: str, count: int, rng: Generator) -> Stimu
     """
     design = design_for(design, top)
     draw = _draw_working_signals if find_top(top).detects else _draw_working_llrs
-    frames, rows = _noisy(design, draw, count, rng), np.arange(0, count, _HARD_EVERY)
+    frames, rows = noisy_frames(design, draw, count, rng), np.arange(0, count, _HARD_EVERY)
     _adapt(design, top, frames.request, rng)
     frames.request.ctrl["id"][:, 0, 0] = np.arange(count) % (1 << ID_WIDTH)
     # Fewer than the turns would always be the same kinds.

@@ -6,8 +6,9 @@ from nomajd.cocotb_tests.bench.scoreboard import Scoreboard
 from nomajd.cocotb_tests.bench.transactions import misframed, transactions
 from nomajd.cocotb_tests.regression.coverage import data_bins
 from nomajd.hw.tops import TOPS, expected_response, ports
+from nomajd.sim.stimulus.contests import regression_stimulus
 from nomajd.sim.stimulus.corners import word_range
-from nomajd.sim.stimulus.frames import long_stimulus, regression_stimulus, stimulus
+from nomajd.sim.stimulus.frames import long_stimulus, stimulus
 
 TINY = load_design("tiny")
 
@@ -133,9 +134,16 @@ def test_a_long_run_has_every_kind_of_hard_frame_among_its_easy_ones(top):
         assert stream.pack(words).shape == (6000, stream.beats, stream.size)
 
 
-@pytest.mark.parametrize("keys", [{}, {"receiver.algorithm": "maxlog", "receiver.pilots": 8}])
-def test_the_receivers_regression_has_contests_that_need_several_passes(keys):
-    design = load_design("tiny", keys)
+@pytest.mark.parametrize(
+    ("preset", "keys"),
+    [
+        ("tiny", {}),
+        ("tiny", {"receiver.algorithm": "maxlog", "receiver.pilots": 8}),
+        ("small64-30", {}),
+    ],
+)
+def test_the_receivers_regression_has_contests_that_need_several_passes(preset, keys):
+    design = load_design(preset, keys)
     frames = regression_stimulus(design, "receiver", 200, 0)
     is_contest = np.char.startswith(frames.kinds, "contest")
     assert np.flatnonzero(is_contest).tolist() == list(range(3, 200, 4))
