@@ -16,6 +16,7 @@ from nomajd.cocotb_tests.campaigns.soak import check_response
 from nomajd.cocotb_tests.formal.equivalence import Faults, selectable
 from nomajd.cocotb_tests.regression.plan import AnyPlan
 from nomajd.cocotb_tests.regression.run import DEFAULT_FRAMES, choose_frames, make_plan, run_plan
+from nomajd.hw.interface.verilog import buses_of
 from nomajd.hw.synth.tools import Tool, cached_step
 from nomajd.hw.tops import ports
 from nomajd.hw.tops.source import cached_verilog
@@ -23,7 +24,8 @@ from nomajd.hw.wrappers import Wrapper, wrapper_verilog
 from nomajd.model.design import Design
 from nomajd.model.errors import CheckError, InputError
 from nomajd.sim.engines.rtl import RtlCore
-from nomajd.sim.stimulus.frames import regression_stimulus, stimulus
+from nomajd.sim.stimulus.contests import regression_stimulus
+from nomajd.sim.stimulus.frames import Stimulus
 
 MAX_FAULTS = 10_000
 # A survivor's frames, as multiples of the regression's: at full speed, and through every scenario.
@@ -61,14 +63,15 @@ class Mutant:
 def _mutate(verilog: str, module: str, count: int, seed: int, spared: str = "") -> Path:
     """The folder with faults.ys, a command for each fault, and mutants.v, which has them all.
 
-    `spared` is the Verilog of a module inside, which gets no fault and is left out.
+    `spared` is the Verilog of a module inside. It gets no fault, and is only in whole.il.
     """
     yosys = Tool("yosys")
     # Dead and constant bits go first: a fault in one would say nothing about the regression.
     survey = (
         f"read_verilog -lib spared.v; read_verilog core.v; prep -flatten -top {module}; "
         "opt -full; wreduce; opt_clean; write_rtlil core.il; "
-        f"mutate -list {2 * count + 20} -seed {seed + 1} -o drawn.ys"
+        f"mutate -list {2 * count + 20} -seed {seed + 1} -o drawn.ys; "
+        "read_verilog spared.v; proc; write_rtlil whole.il"
     )
     # An unknown value at power-up must not pass for a fault that was caught.
     plant = "read_rtlil core.il; script faults.ys; "
@@ -120,7 +123,7 @@ def mutation_test(
 
     What survives gets many more frames on the rtl engine, then a try at a proof that it is
     equivalent, and then a longer regression with other frames, stalls and resets.
-    With a `wrapper` the faults are in that alone, and survivors get only the longer regression.
+    With a `wrapper` the faults are in that alone, and survivors skip the rtl engine.
     """
     check_simulator(simulator)
     if not 1 <= faults <= MAX_FAULTS:
@@ -131,17 +134,23 @@ def mutation_test(
         verilog, module, spared = wrapper_verilog(wrapper), wrapper.module, verilog
     folder = _mutate(verilog, module, faults, seed, spared)
     mutants, lines = (folder / "mutants.v").read_text(encoding="utf-8"), verilog.splitlines()
-    more = stimulus(design, top, SECOND_RUN_FRAMES * frames, seed + 1, corner_every=2)
     others = regression_stimulus(design, top, STALLED_RUN_FRAMES * frames, seed + 2)
     longer_plan = make_plan(design, top, others, seed + 2, wrapper)
     commands = (folder / "faults.ys").read_text().splitlines()
 
     @cache
     def prover() -> Faults:
-        return Faults((folder / "core.il").read_text(), design.name, ports(design, top), commands)
+        buses = wrapper.buses if wrapper else buses_of(*ports(design, top).streams)
+        pins = wrapper.pins if wrapper else ()
+        return Faults((folder / "whole.il").read_text(), module, buses, commands, pins)
+
+    @cache
+    def at_full_speed() -> tuple[RtlCore, Stimulus]:
+        more = regression_stimulus(design, top, SECOND_RUN_FRAMES * frames, seed + 1)
+        return RtlCore(design, top, _with_selector(mutants, _BY_FRAME_ID)), more
 
     def second_run(number: int) -> str | None:
-        core = RtlCore(design, top, _with_selector(mutants, _BY_FRAME_ID))
+        core, more = at_full_speed()
         more.request.ctrl["id"][:] = number
         try:
             check_response(design, top, more, core.run(more.request, back_to_back=True).response)
@@ -165,7 +174,7 @@ def mutation_test(
                 yield Mutant(number, fault, source, "caught", evidence)
             elif not wrapper and (evidence := second_run(number)):
                 yield Mutant(number, fault, source, "missed", evidence)
-            elif not wrapper and prover().is_equivalent(number):
+            elif prover().is_equivalent(number):
                 yield Mutant(number, fault, source, "silent", None, equivalent=True)
             else:
                 evidence = regression(number, longer_plan)

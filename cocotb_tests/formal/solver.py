@@ -48,11 +48,15 @@ def _run_abc(
         return [path.read_text().split() for path in statuses]
 
 
-def first_to_rise(aiger: bytes, seconds: int) -> tuple[Answer, int]:
-    """Whether property-directed reachability proves that no output can ever be 1, or which can."""
+def first_to_rise(aiger: bytes, seconds: int, *, abstracts: bool = False) -> tuple[Answer, int]:
+    """Whether property-directed reachability proves that no output can ever be 1, or which can.
+
+    One that `abstracts` starts with few of the registers, which suits a claim about few.
+    """
+    pdr = f"pdr -T {seconds}" + " -t" * abstracts
     # `pdr` has no answer where simplifying has left only the dummy. `bmc3` has, once it has run
     # for more clocks than that has states.
-    scripts = [f"scleanup; addflop; {engine}" for engine in ("bmc3 -F 4", f"pdr -T {seconds}")]
+    scripts = [f"scleanup; addflop; {engine}" for engine in ("bmc3 -F 4", pdr)]
     for status in _run_abc({"input.xaig": aiger}, [], scripts):
         if (answer := Answer(status[0])) is not Answer.OPEN:
             return answer, int(status[3]) if answer is Answer.COUNTEREXAMPLE else 0

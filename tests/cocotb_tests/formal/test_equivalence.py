@@ -4,14 +4,15 @@ from amaranth.back import rtlil
 
 from nomajd import load_design
 from nomajd.cocotb_tests.formal.equivalence import Faults, selectable
+from nomajd.hw.interface.verilog import Pin, buses_of
 from nomajd.hw.tops import ports
 
 PORTS = ports(load_design("tiny"), "sorter")
 
 
-def register_stage():
+def register_stage(clock):
     """RTLIL that passes a bit from din to dout, with named cells in which to plant faults."""
-    m, pins = Module(), {name: Signal(name=name) for name in ("aclk", "aresetn")}
+    m, pins = Module(), {name: Signal(name=name) for name in ("aclk", "aresetn", clock)}
     for stream in PORTS.streams:
         for role in ("tvalid", "tready", "tdata", *["tlast"] * stream.has_last):
             name = f"{stream.prefix}_{role}"
@@ -25,7 +26,7 @@ def register_stage():
         return out
 
     m.domains.sync = domain = ClockDomain()
-    m.d.comb += [domain.clk.eq(pins["aclk"]), domain.rst.eq(~cell("reset", pins["aresetn"]))]
+    m.d.comb += [domain.clk.eq(pins[clock]), domain.rst.eq(~cell("reset", pins["aresetn"]))]
     valid, bit = Signal(), Signal()
     with m.If(cell("stall", pins["m_axis_dout_tready"]) | ~valid):
         offered = pins["s_axis_din_tvalid"]
@@ -35,7 +36,10 @@ def register_stage():
     return rtlil.convert(m, name="stage", ports=list(pins.values())).replace("\\buffer", "$pos")
 
 
+@pytest.mark.parametrize("clock", ["aclk", "adc_clk"])
 @pytest.mark.parametrize(("cell", "hidden"), [("idle", True), ("stall", False), ("reset", False)])
-def test_only_a_fault_that_no_stall_or_reset_can_expose_is_equivalent(cell, hidden):
-    fault = f"mutate -mode const1 -module stage -cell {cell} -port A -portbit 0"
-    assert Faults(register_stage(), "stage", PORTS, selectable([fault])).is_equivalent(1) == hidden
+def test_only_a_fault_that_no_stall_or_reset_can_expose_is_equivalent(cell, hidden, clock):
+    fault = selectable([f"mutate -mode const1 -module stage -cell {cell} -port A -portbit 0"])
+    pins = [Pin(clock, True, 1, "a second clock", role="clock")] * (clock != "aclk")
+    faults = Faults(register_stage(clock), "stage", buses_of(*PORTS.streams), fault, pins)
+    assert faults.is_equivalent(1) == hidden

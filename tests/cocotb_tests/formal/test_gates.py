@@ -20,8 +20,10 @@ def test_the_solver_proves_twins_equal_and_names_the_output_that_can_rise():
         next_states, outputs = built.copy(TOGGLE, [toggles], [register])
         states, shown = states + next_states, [*shown, outputs[0]]
     same, other = built.differ(shown[0], shown[1]), built.differ(shown[0], shown[2])
-    assert first_to_rise(built.aiger(states, [same]), 20)[0] is Answer.PROVED
-    assert first_to_rise(built.aiger(states, [same, other]), 20) == (Answer.COUNTEREXAMPLE, 1)
+    assert first_to_rise(built.aiger(states, [same]), 20, abstracts=True)[0] is Answer.PROVED
+    for abstracts in (False, True):
+        answer = first_to_rise(built.aiger(states, [same, other]), 20, abstracts=abstracts)
+        assert answer == (Answer.COUNTEREXAMPLE, 1)
 
 
 def test_a_register_that_can_never_be_set_is_proved_so():
