@@ -47,17 +47,19 @@ class ListSorter(Sorter):
             register(m, "joining", Cat(arrival.beat, half)),
             register(m, "old_head", heads.peek(own_list)),
         )
-        with m.If(arrival.valid):
-            m.d.sync += occupied.eq(occupied | one_hot(reliability, lists))
+        grown = wire(m, "grown", occupied | Mux(arrival.valid, one_hot(reliability, lists), 0))
+        m.d.sync += occupied.eq(grown)
         with m.If(clears):
             m.d.sync += occupied.eq(0)
 
         position, ends_list = Signal(shapes.position, reset_less=True), Signal(init=1)
         unread = Signal(lists, reset_less=True)
         upcoming = Signal(shapes.reliability, reset_less=True)
-        left = wire(m, "left", Mux(free, occupied, unread))
         with m.If(ends_list):  # as the last position of a frame does, so this primes the next
-            m.d.sync += [upcoming.eq(lowest_index(left)), unread.eq(left & ~lowest_set(left))]
+            m.d.sync += [upcoming.eq(lowest_index(unread)), unread.eq(unread & ~lowest_set(unread))]
+        # It is filled ahead of a launch, so that no choice stands before the search for its lowest.
+        with m.If(Mux(free, ~self.launch, beat == shapes.beats - 1)):
+            m.d.sync += unread.eq(grown)
         head, following = heads.peek(Cat(upcoming, ~half)), links.peek(Cat(position, ~half))
         with m.If(~free):
             m.d.sync += Cat(position, ends_list).eq(Mux(ends_list, head, following))
