@@ -55,18 +55,22 @@ def mutate(
     counts = Counter(mutant.outcome for mutant in mutants)
     caught, missed, silent = counts["caught"], counts["missed"], counts["silent"]
     equivalent = sum(mutant.equivalent for mutant in mutants)
+    retimed = sum(mutant.retimed for mutant in mutants)
     passed = caught > 0 and caught >= _GOAL * (len(mutants) - equivalent)
     if as_json:
-        totals = {"caught": caught, "missed": missed, "silent": silent, "equivalent": equivalent}
+        totals = {"caught": caught, "missed": missed, "silent": silent}
+        totals |= {"equivalent": equivalent, "retimed": retimed}
         print_json({"passed": passed, **totals, "mutants": [asdict(each) for each in mutants]})
     else:
         for mutant in mutants:
             if mutant.outcome != "caught":
-                label = "equivalent" if mutant.equivalent else mutant.outcome
-                print(f"{mutant.number:>5} {label:<11}{mutant.fault}\n{'':17}{mutant.source}")
+                label = "equivalent" * mutant.equivalent + "retimed" * mutant.retimed
+                print(f"{mutant.number:>5} {label or mutant.outcome:<11}{mutant.fault}")
+                print(f"{'':17}{mutant.source}")
         print(
             f"Of {len(mutants)} faults the regression caught {caught}. Longer runs showed that it "
-            f"missed {missed}. {silent} changed no output; {equivalent} of those provably cannot."
+            f"missed {missed}. {silent} changed no result: {equivalent} provably cannot, and "
+            f"{retimed} only changed when it came."
         )
     if not passed:
         raise CheckError(f"under {_GOAL:.0%} of the faults not proved equivalent were caught")

@@ -24,7 +24,7 @@ from nomajd.hw.wrappers import Wrapper, wrapper_verilog
 from nomajd.model.design import Design
 from nomajd.model.errors import CheckError, InputError
 from nomajd.sim.engines.rtl import RtlCore
-from nomajd.sim.stimulus.contests import regression_stimulus
+from nomajd.sim.stimulus.directed import regression_stimulus
 from nomajd.sim.stimulus.frames import Stimulus
 
 MAX_FAULTS = 10_000
@@ -49,7 +49,8 @@ _MODES = {
 class Mutant:
     """`missed`: only the longer runs saw the fault. `silent`: nothing did.
 
-    A silent one is `equivalent` if it was proved that nothing can.
+    A silent one is `equivalent` if it was proved that nothing can, and `retimed` if it gave the
+    right results in other clocks.
     """
 
     number: int
@@ -58,6 +59,7 @@ class Mutant:
     outcome: Literal["caught", "missed", "silent"]
     evidence: str | None
     equivalent: bool = False
+    retimed: bool = False
 
 
 def _mutate(verilog: str, module: str, count: int, seed: int, spared: str = "") -> Path:
@@ -149,14 +151,17 @@ def mutation_test(
         more = regression_stimulus(design, top, SECOND_RUN_FRAMES * frames, seed + 1)
         return RtlCore(design, top, _with_selector(mutants, _BY_FRAME_ID)), more
 
-    def second_run(number: int) -> str | None:
+    @cache
+    def second_run(number: int) -> tuple[str | None, list[int]]:
+        """Any mismatch, and the clock in which each frame ended."""
         core, more = at_full_speed()
         more.request.ctrl["id"][:] = number
         try:
-            check_response(design, top, more, core.run(more.request, back_to_back=True).response)
+            run = core.run(more.request, back_to_back=True)
+            check_response(design, top, more, run.response)
         except (AssertionError, CheckError) as error:
-            return str(error)
-        return None
+            return str(error), []
+        return None, run.last_clock.tolist()
 
     with tempfile.TemporaryDirectory() as name:
         text = _with_selector(mutants, _BY_PLUSARG) + spared
@@ -172,10 +177,13 @@ def mutation_test(
             fault, source = _describe(command, lines)
             if evidence := regression(number, plan):
                 yield Mutant(number, fault, source, "caught", evidence)
-            elif not wrapper and (evidence := second_run(number)):
+                continue
+            differs = not wrapper and second_run(number) != second_run(0)
+            if differs and (evidence := second_run(number)[0]):
                 yield Mutant(number, fault, source, "missed", evidence)
-            elif prover().is_equivalent(number):
+            elif not differs and prover().is_equivalent(number):
                 yield Mutant(number, fault, source, "silent", None, equivalent=True)
+            elif evidence := regression(number, longer_plan):
+                yield Mutant(number, fault, source, "missed", evidence)
             else:
-                evidence = regression(number, longer_plan)
-                yield Mutant(number, fault, source, "missed" if evidence else "silent", evidence)
+                yield Mutant(number, fault, source, "silent", None, retimed=differs)

@@ -47,7 +47,7 @@ from nomajd.model.errors import InputError, whole_number
 from nomajd.model.fixed.engine import FixedEngine
 from nomajd.model.frames import Frames
 from nomajd.model.storage import check_output, replacing, write_text
-from nomajd.sim.stimulus.contests import regression_stimulus
+from nomajd.sim.stimulus.directed import regression_stimulus
 from nomajd.sim.stimulus.frames import Stimulus, own_stimulus
 
 DEFAULT_FRAMES = 200

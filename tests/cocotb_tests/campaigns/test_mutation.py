@@ -54,6 +54,19 @@ def test_a_survivor_of_the_run_at_full_speed_goes_through_every_scenario_again(m
     assert first.evidence.partition(":")[0] in SCENARIOS
 
 
+@pytest.mark.slow
+def test_a_fault_that_only_moves_the_results_in_time_is_told_apart(monkeypatch):
+    def late_by_its_number(request, **options):
+        return Mock(last_clock=request.ctrl["id"].ravel().copy())
+
+    monkeypatch.setattr(mutation, "run_plan", lambda *arguments, **options: {"blind": None})
+    monkeypatch.setattr(mutation, "check_response", lambda *arguments: None)
+    monkeypatch.setattr(mutation, "RtlCore", lambda *arguments: Mock(run=late_by_its_number))
+    options = {"faults": 8, "frames": 30, "simulator": "icarus"}
+    first = next(mutation.mutation_test(load_design("tiny"), "sorter", **options))
+    assert (first.outcome, first.equivalent, first.retimed) == ("silent", False, True)
+
+
 @pytest.mark.parametrize(("equivalent", "status"), [(True, 0), (False, 1)])
 def test_a_silent_fault_fails_the_gate_unless_it_is_proved_equivalent(
     cli, monkeypatch, equivalent, status

@@ -9,7 +9,7 @@ from nomajd.cocotb_tests.campaigns.cpp import check_cpp
 from nomajd.cocotb_tests.campaigns.soak import check_response
 from nomajd.hw.tops import cycle_bounds, design_for
 from nomajd.sim.engines.rtl import RtlCore
-from nomajd.sim.stimulus.contests import regression_stimulus
+from nomajd.sim.stimulus.directed import regression_stimulus
 
 SMALL = {
     "receiver.algorithm": "maxlog",

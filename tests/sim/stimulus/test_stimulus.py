@@ -6,8 +6,8 @@ from nomajd.cocotb_tests.bench.scoreboard import Scoreboard
 from nomajd.cocotb_tests.bench.transactions import misframed, transactions
 from nomajd.cocotb_tests.regression.coverage import data_bins
 from nomajd.hw.tops import TOPS, expected_response, ports
-from nomajd.sim.stimulus.contests import regression_stimulus
 from nomajd.sim.stimulus.corners import word_range
+from nomajd.sim.stimulus.directed import regression_stimulus
 from nomajd.sim.stimulus.frames import long_stimulus, stimulus
 
 TINY = load_design("tiny")
@@ -151,3 +151,10 @@ def test_the_receivers_regression_has_contests_that_need_several_passes(preset, 
     assert (iterations[is_contest] > 1).mean() > 0.7
     usual = stimulus(design, "receiver", 150, 0)
     assert np.array_equal(frames.request.din["re"][~is_contest], usual.request.din["re"])
+
+
+def test_with_flips_the_regression_has_frames_that_they_put_right():
+    design = load_design("small64-30", {"receiver.shortcut_flips": 2})
+    frames = regression_stimulus(design, "receiver", 200, 0)
+    near_misses = frames.take(np.flatnonzero(np.array(frames.kinds) == "near miss"))
+    assert data_bins(design, "receiver", near_misses.request)["shortcut.flipped"] >= 20

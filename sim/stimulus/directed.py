@@ -1,0 +1,96 @@
+"""The regression's frames, with those that are aimed at what noise and corners seldom reach."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from nomajd.hw.interface.streams import Words, any_words
+from nomajd.hw.tops import expected_response, find_top, ports
+from nomajd.model.design import Design
+from nomajd.model.frames import Frames
+from nomajd.model.schedule import schedule
+from nomajd.sim.link.channel import Channel, draw_frames
+from nomajd.sim.stimulus.frames import Stimulus, joined, noisy_frames, stimulus, with_moving_gains
+
+_SNRS_DB = (4, 8, 1, 6, 11, 14, 18)
+_LEVEL_DB = -6
+_PASSES = 3
+_CUT_SHORT_EVERY = 8
+_DOUBTFUL = (0.05, 0.95)  # of a confidence
+_MOST_DRAWS = 7  # each is twice as large as the last
+_FAINT = 1e-4
+_LONE_SNRS_DB = (7, 13)
+_WEAK_LLRS = (-3, 1)
+
+
+def _at_a_level(design: Design, channel: Channel) -> Channel:
+    return replace(channel, level_db=_LEVEL_DB) if design.source.estimates else channel
+
+
+def _draw_contests(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
+    snr = _SNRS_DB[turn % len(_SNRS_DB)]
+    channel = Channel("rayleigh" if turn % 2 else "awgn", power_ratio=1)
+    channel = with_moving_gains(design, _at_a_level(design, channel), turn // 2)
+    return f"contest, {snr} dB", draw_frames(design, channel, snr, count, rng)
+
+
+def _shortcomings(design: Design, status: Words) -> NDArray:
+    confidence = status["confidence"][:, 0] * design.formats.confidence.step
+    is_in_doubt = ((confidence > _DOUBTFUL[0]) & (confidence < _DOUBTFUL[1])).any(axis=1)
+    return 2 * (status["iterations"].ravel() == 1) + ~is_in_doubt
+
+
+def _contests(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
+    """Frames whose outcome hangs on what a decoder fed back.
+
+    That shows on the ports only through the next pass, and only if that pass leaves some user in
+    doubt. Few frames do both, so the model picks them out.
+    """
+    drawn, statuses = [], []
+    can_iterate = min(design.receiver.users, schedule(design).max_passes) > 1
+    for doubling in range(_MOST_DRAWS if can_iterate else 1):
+        drawn.append(noisy_frames(design, _draw_contests, count << doubling, rng))
+        drawn[-1].request.ctrl["iteration_limit"][:] = schedule(design).quiet_passes + _PASSES
+        statuses.append(expected_response(design, top, drawn[-1].request).status)
+        shortcomings = np.concatenate([_shortcomings(design, each) for each in statuses])
+        if (shortcomings == 0).sum() >= count:
+            break
+    best = np.argsort(shortcomings, kind="stable")[:count]
+    passes = np.concatenate([each["iterations"] for each in statuses])[best]
+    contests = joined(*drawn).take(best)
+    cut = slice(1, None, _CUT_SHORT_EVERY)
+    contests.request.ctrl["iteration_limit"][cut] = passes[cut] - 1
+    return contests
+
+
+def _draw_near_misses(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
+    """One user's codeword with a few weak symbols of either sign, which flips may put right."""
+    users, data = design.receiver.users, design.slot.data
+    powers = tuple(1.0 if user == turn % users else _FAINT for user in range(users))
+    channel = _at_a_level(design, Channel("awgn", powers=powers))
+    snr_db = rng.uniform(*_LONE_SNRS_DB)
+    frames, usual_llr = draw_frames(design, channel, snr_db, count, rng), 4 * 10 ** (snr_db / 10)
+    size = min(design.receiver.shortcut_flips + (turn % 3 == 2), len(data))
+    for r in frames.r:
+        r[..., rng.choice(data, size, replace=False)] *= rng.uniform(*_WEAK_LLRS, size) / usual_llr
+    return "near miss", frames
+
+
+def regression_stimulus(design: Design, top: str, count: int, seed: int) -> Stimulus:
+    """The frames of `stimulus`. In a receiver's, some give way to those that its design needs."""
+    if not find_top(top).iterates:
+        return stimulus(design, top, count, seed)
+    rng, numbers = np.random.default_rng(seed), np.arange(count)
+    is_contest = numbers % 4 == 3
+    is_near_miss = (numbers % 4 == 1) & (design.receiver.shortcut_flips > 0)
+    parts = [stimulus(design, top, int((~is_contest & ~is_near_miss).sum()), rng)]
+    if is_near_miss.any():
+        parts.append(noisy_frames(design, _draw_near_misses, int(is_near_miss.sum()), rng))
+    if is_contest.any():
+        parts.append(_contests(design, top, int(is_contest.sum()), rng))
+    places = np.argsort(is_near_miss + 2 * is_contest, kind="stable")
+    frames = joined(*parts).take(np.argsort(places))
+    frames.request.ctrl["id"] = any_words(ports(design, top).ctrl.fields[0], (count, 1, 1), rng)
+    return frames
