@@ -2,7 +2,7 @@
 
 from math import comb
 
-from amaranth import EnableInserter, Module, Mux, ResetInserter, Signal
+from amaranth import Const, EnableInserter, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -12,7 +12,7 @@ from nomajd.hw.decoder.loaders.loader import matrix_signature
 from nomajd.hw.decoder.patterns import MIN_RUN_CLOCKS, PatternWalker
 from nomajd.hw.decoder.rivals import RIVALS_LATENCY, Rivals, standings_signature
 from nomajd.hw.lib.arithmetic import saturate, select, truncate
-from nomajd.hw.lib.pipeline import delay, register, rom
+from nomajd.hw.lib.pipeline import delay, register, rom, wire
 from nomajd.model.design import Design
 from nomajd.model.fixed.constants import NEVER_SURE
 
@@ -90,7 +90,7 @@ class Search(wiring.Component):
         # logit SP = evidence − distance, so being sure is one comparison with the distance.
         bonus = rom(m, "bonus", c.bonus, summary.basis_penalty)
         lucky = register(m, "lucky_evidence", summary.evidence + bonus)
-        sure = Signal()
+        is_sure: Value = Const(0)
         if c.sure_logit != NEVER_SURE:
             sure_distance = register(m, "lucky_distance", lucky - c.sure_logit)
             near = best <= sure_distance
@@ -100,12 +100,13 @@ class Search(wiring.Component):
             if not c.is_soft:  # it may stop at once, but earns the bonus only after weight 1
                 evidence = Mux(register(m, "is_past_one", weight > 1), lucky, summary.evidence)
                 sure_distance = register(m, "sure_distance", evidence - c.sure_logit)
-            m.d.sync += sure.eq(near & ~best.all())
+            is_sure = wire(m, "is_sure", near & ~best.all())
             m.d.sync += rivals.may_stop.eq(weight > 1 if c.is_soft else 1)
             m.d.comb += rivals.sure_distance.eq(sure_distance)
 
         # What the next weight may flip beyond its cheapest pattern.
         slack = Signal(range(-1, 1 << shapes.flipped.width), init=(1 << shapes.flipped.width) - 1)
+        is_out_of_reach: Value = Const(0)
         if c.discards and c.order > 1:
             sums = [self.matrix.basis[0]]
             for level in range(1, c.order):
@@ -113,18 +114,17 @@ class Search(wiring.Component):
             cheapest = register(m, "cheapest", select(weight, sums))
             margin = truncate(summary.margin, c.penalty_llr_shift)
             headroom = register(m, "headroom", margin - cheapest)
-            exact = register(m, "exact_slack", truncate(best, -c.llr_distance_shift) + headroom)
+            exact = wire(m, "spare", truncate(best, -c.llr_distance_shift) + headroom)
+            exact, is_out_of_reach = register(m, "exact_slack", exact), exact[-1]
             m.d.comb += slack.eq(saturate(exact, (1 << shapes.flipped.width) - 1))
 
-        judges = delay(m, "judges", rivals.drained, 1, resets=True)
-        is_final = register(m, "is_final", (weight >= c.order) | rivals.stops)
-        is_over = sure | slack[-1] | lanes.spent | is_final
-        resumes, waiting = judges & ~is_over, Signal()
-        offers = waiting | judges & is_over
+        # These two are registers, as `give` goes through the loader and back to the walker.
+        is_over = is_sure | is_out_of_reach | lanes.spent | (weight >= c.order) | rivals.stops
+        resumes, offers = delay(m, "resumes", rivals.drained & ~is_over, 1, resets=True), Signal()
+        m.d.sync += offers.eq(rivals.drained & is_over | offers & ~self.may_give)
         m.d.comb += self.give.eq(offers & self.may_give)
-        m.d.sync += waiting.eq(offers & ~self.may_give)
-        with m.If(judges):
-            m.d.sync += weight.eq(Mux(is_over, 1, weight + 1))
+        with m.If(offers | resumes):
+            m.d.sync += weight.eq(Mux(offers, 1, weight + 1))
         # The walker's inputs come straight from registers: `start` reaches all of its state.
         m.d.comb += [
             walker.start.eq(delay(m, "start", first_weight | resumes, 1, resets=True)),
@@ -139,7 +139,7 @@ class Search(wiring.Component):
             verdict.logit.eq(logit),
             verdict.teps.eq(rivals.teps),
             verdict.teps_length.eq(rivals.teps_length),
-            verdict.sure.eq(sure),
+            verdict.sure.eq(register(m, "sure", is_sure)),
             verdict.second.eq(rivals.second),
             verdict.evidence.eq(summary.evidence),
             verdict.basis_penalty.eq(summary.basis_penalty),

@@ -27,9 +27,9 @@ class Family:
 # With its default of 10, the placer stretches slow wires and leaves DSPs far from their logic.
 _TIMING_WEIGHT = ("--placer-heap-timingweight", "40")
 _ECP5_PLACERS = {"heap": _TIMING_WEIGHT, "static": ("--placer", "static")}
-# The heap placer takes minutes for each of its rounds when three quarters of the cells are in use.
-# The static one does not, and it keeps many DSP blocks closer to their registers.
-_CROWDED, _FEW_DSPS = 2 / 3, 10
+# With more cells the heap placer's clock depends much on its seed, and on a 25F it stalls. The
+# static one is steadier, and it keeps many DSP blocks closer to their registers.
+_FEW_CELLS, _FEW_DSPS = 16_000, 10
 
 ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", "nextpnr-ecp5", _TIMING_WEIGHT, 100)
 ICE40 = Family("ice40", "synth_ice40 -dsp", "nextpnr-ice40", (), 30)
@@ -62,7 +62,7 @@ class Device:
         """Without a placer, those of the one that suits this area."""
         if self.family is not ECP5:
             return self.family.router_options
-        is_hard = area["luts"] > _CROWDED * self.luts or area["dsps"] > _FEW_DSPS
+        is_hard = area["luts"] > _FEW_CELLS or area["dsps"] > _FEW_DSPS
         return _ECP5_PLACERS[placer or ("static" if is_hard else "heap")]
 
 

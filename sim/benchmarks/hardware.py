@@ -39,7 +39,6 @@ class Row:
     route: bool = False
     timed: bool = True
     seeds: tuple[int, ...] = (DEFAULT_SEED,)  # the placer's; the slowest one counts
-    placer: str | None = None
     ebn0_db: float = 3.0  # of a decoder's frames
     snr_db: float = RECEIVER_SNR_DB
     channel: Channel = _UNEQUAL
@@ -87,7 +86,7 @@ _AIR = replace(
     channel=replace(_EQUAL, carrier_offset=0.02),
     bus="adc",
 )
-_CHIP = Row("hard128", "decoder", _HARD128, "ebch128-64", route=True, placer="static", ebn0_db=5)
+_CHIP = Row("hard128", "decoder", _HARD128, "ebch128-64", route=True, ebn0_db=5)
 ROWS = (
     *_with_unequal_users(_SMALL),
     _on_xilinx(_SMALL),
@@ -158,7 +157,7 @@ def measure_row(row: Row, *, native: bool = False, progress: Progress = silent) 
     if row.device:
         build = partial(synthesise, design, row.device, row.top, native=native, progress=report)
         build = partial(build, wrapper=find_wrapper(design, row.top, row.bus))
-        routes = (build(route=row.route, seed=seed, placer=row.placer) for seed in row.seeds)
+        routes = (build(route=row.route, seed=seed) for seed in row.seeds)
         built = min(routes, key=lambda each: each.fmax_mhz or 0)
         area, fmax, seed, tools = built.area, built.fmax_mhz, built.seed, built.tools
     if row.timed:
