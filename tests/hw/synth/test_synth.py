@@ -165,6 +165,6 @@ def test_a_crowded_ecp5_gets_the_static_placer_unless_told(cli, monkeypatch):
 
     assert not is_static()
     assert is_static("--placer", "static")
-    monkeypatch.setattr(devices, "_CROWDED", 0.001)
+    monkeypatch.setattr(devices, "_FEW_CELLS", 10)
     assert is_static()
     assert not is_static("--placer", "heap")
