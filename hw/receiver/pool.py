@@ -1,12 +1,15 @@
 """A decoder as a member of the pool."""
 
+from functools import reduce
+from operator import or_
+
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In, Out
 
 from nomajd.hw.decoder.core import Decoder
-from nomajd.hw.lib.arithmetic import encode, one_hot, select_hot
+from nomajd.hw.lib.arithmetic import encode, one_hot
 from nomajd.hw.lib.pipeline import delay, register, wire
 from nomajd.hw.receiver.layouts import ReceiverShapes, strobed
 from nomajd.hw.receiver.seats import SeatStore
@@ -130,8 +133,11 @@ class PooledDecoder(wiring.Component):
         with m.If(changes):
             m.d.sync += [reading.eq(begins), address.eq(0), is_last.eq(is_last.init)]
         user = Cat(task.users[u] for u in served)
-        words = register(m, "words", store.read(task.seat, address))
-        llr = select_hot(user, [Value.cast(each) for each in words]) if served[1:] else words[0]
+        words = [Value.cast(each) for each in store.read(task.seat, address)]
+        if served[1:]:
+            # The registers' resets choose the user, which keeps that off the sorter's path.
+            words = [Mux(is_read, word, 0) for is_read, word in zip(user, words, strict=True)]
+        llr = reduce(or_, (register(m, "words", word) for word in words))
         tag = Cat(encode(user)[: self._user_bits], [task.seat] * (shapes.seats > 1))
         m.d.comb += [
             Value.cast(decoder.llr.payload).eq(llr),
