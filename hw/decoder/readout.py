@@ -10,7 +10,7 @@ from nomajd.hw.decoder.loaders.loader import placement_signature
 from nomajd.hw.decoder.rivals import standings_signature
 from nomajd.hw.decoder.soft_output import RIVAL_LATENCY, SoftOutput, soft_output_for
 from nomajd.hw.decoder.stores import arrival_signature
-from nomajd.hw.lib.arithmetic import bit_planes, equal, in_beat, saturate, truncate
+from nomajd.hw.lib.arithmetic import bit_planes, by_offset, equal, saturate, truncate
 from nomajd.hw.lib.pipeline import delay, register, rom, wire
 from nomajd.model.outcomes import SearchEnd
 
@@ -158,7 +158,9 @@ class Readout(wiring.Component):
         shapes, out = self._shapes, self.out
         wiring.connect(m, wiring.flipped(self.arrival), soft.arrival)
         beat, issues, is_last = _count_out(m, "beat", shapes.beats, self.give, out.may_send)
-        for offset, hot in enumerate(in_beat(m, positions, beat, shapes.symbols)):
+        high = positions[(shapes.symbols - 1).bit_length() :]
+        inside = wire(m, "in_beat", equal(high, beat, len(positions[0])))
+        for offset, hot in enumerate(by_offset(positions, inside, shapes.symbols)):
             word = _pick(m, f"word{offset}", register(m, f"hot{offset}", hot), [*rivals, codeword])
             m.d.comb += Cat(soft.rivals[offset], soft.bits[offset]).eq(word)
         m.d.comb += [

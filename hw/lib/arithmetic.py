@@ -240,9 +240,8 @@ def equal(planes: Sequence[Value], word: Value, size: int) -> Value:
     return same
 
 
-def in_beat(m: Module, planes: Sequence[Value], beat: Value, width: int) -> list[Value]:
-    """For each offset in a beat of `width`, which words of `planes` equal beat·width + offset."""
-    size, low = len(planes[0]), (width - 1).bit_length()
+def by_offset(planes: Sequence[Value], inside: Value, width: int) -> list[Value]:
+    """For each offset in a beat of `width`, which of the words `inside` that beat have it."""
+    size, low = len(inside), (width - 1).bit_length()
     planes = [*planes, *[Const(0, size)] * (low - len(planes))]
-    inside = wire(m, "in_beat", equal(planes[low:], beat, size))
     return [inside & equal(planes[:low], Const(offset, low), size) for offset in range(width)]

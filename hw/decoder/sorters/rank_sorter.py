@@ -1,10 +1,10 @@
 """The sorter that counts ranks, for any width of beat and of LLR."""
 
-from amaranth import Cat, Const, Module, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from nomajd.hw.decoder.layouts import DecoderShapes
 from nomajd.hw.decoder.sorters.sorter import Sorter
-from nomajd.hw.lib.arithmetic import add_pairs, below, bit_planes, in_beat
+from nomajd.hw.lib.arithmetic import add_pairs, below, bit_planes, by_offset, equal
 from nomajd.hw.lib.pipeline import delay, register, wire
 
 _COUNTED_AT_ONCE = 4  # bits that one LUT takes
@@ -81,7 +81,8 @@ class RankSorter(Sorter):
             m.d.sync += [count.eq(sum_) for count, sum_ in zip(counts, sums[width:], strict=True)]
         with m.If(delay(m, "clears_counts", clears, clocks, resets=True)):
             m.d.sync += [count.eq(0) for count in counts]
-        return sums[: shapes.n]
+        zeros = Const(0, shapes.count)
+        return [wire(m, "rank", Cat(each, zeros)[: len(zeros)]) for each in sums[: shapes.n]]
 
     def _sort(self, m: Module, is_last: Value, clears: Value, free: Value, beat: Value) -> None:
         shapes, counts = self._shapes, self._count(m, is_last, clears)
@@ -89,7 +90,12 @@ class RankSorter(Sorter):
         with m.If(free):
             m.d.sync += [kept.eq(count) for kept, count in zip(bank, counts, strict=True)]
         planes = [wire(m, "bank_plane", plane) for plane in bit_planes(bank)]
-        found = in_beat(m, planes, beat, shapes.symbols)
+        # Who is in a beat is settled a clock early, as its number has far to go to every position.
+        (first, _, step), low = self._order, (shapes.symbols - 1).bit_length()
+        coming = register(m, "coming", Mux(free, first + step, beat + 2 * step), shapes.beat)
+        opening = equal(bit_planes(counts)[low:], Const(first, shapes.beat), shapes.n)
+        inside = register(m, "inside", Mux(free, opening, equal(planes[low:], coming, shapes.n)))
+        found = by_offset(planes, inside, shapes.symbols)
         for position, hits in zip(
             self.positions, found if shapes.by_checks else found[::-1], strict=True
         ):

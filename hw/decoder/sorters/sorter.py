@@ -47,6 +47,12 @@ class Sorter(wiring.Component):
         """Clocks from the last LLR to the first position, if the launch need not wait."""
         return 4 + cls.settling(shapes)
 
+    @property
+    def _order(self) -> tuple[int, int, int]:
+        """The first beat to leave, the last, and the step. They count by rising reliability."""
+        most = self._shapes.beats - 1
+        return (0, most, 1) if self._shapes.by_checks else (most, 0, -1)
+
     def _sort(self, m: Module, is_last: Value, clears: Value, free: Value, beat: Value) -> None:
         """Drive `positions`, a clock after `beat`. It counts in the clocks without `free`.
 
@@ -64,10 +70,7 @@ class Sorter(wiring.Component):
         with m.If(self.discard):
             m.d.sync += [settling.eq(0), complete.eq(0)]
 
-        # A beat is known by its number in the order of rising reliability.
-        first, last, step = (
-            (0, shapes.beats - 1, 1) if shapes.by_checks else (shapes.beats - 1, 0, -1)
-        )
+        first, last, step = self._order
         beat = Signal(shapes.beat, name="leaving", init=first)
         ends = ~free & (beat == last)
         m.d.sync += [
