@@ -174,6 +174,7 @@ def _words(values: ArrayLike, length: int, what: str) -> NDArray:
     words = np.asarray(values)
     if words.shape[-1:] != (length,):
         raise InputError(f"{what} has {length} bits, but the array's shape is {words.shape}")
-    if words.dtype not in (np.uint8, bool) and not np.isin(words, (0, 1)).all():
+    is_bytes = words.dtype in (np.uint8, bool)  # whose largest is found much sooner
+    if not (words.max(initial=0) <= 1 if is_bytes else np.isin(words, (0, 1)).all()):
         raise InputError(f"{what} must hold only zeros and ones")
     return words

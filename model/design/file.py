@@ -94,7 +94,7 @@ def _parse(override: str) -> tuple[str, object]:
     key, _, text = (part.strip() for part in str(override).partition("="))
     if not key or not text:
         raise InputError(f"write an override as section.key=value, not {override!r}")
-    if key in (*_EXAMPLES, *CUT_KEYS, CRC) and text.lower() == "none":
+    if key in (*_EXAMPLES, *CUT_KEYS, CRC, "code.lifting") and text.lower() == "none":
         return key, None
     if text.lower() in ("true", "false"):
         return key, text.lower() == "true"

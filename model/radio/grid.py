@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nomajd.model.design import Design
 from nomajd.model.radio.baseband import Baseband
-from nomajd.model.radio.pilot_fit import dc_offsets, energy
+from nomajd.model.radio.pilot_fit import dc_offsets, energy, without_dc
 
 # All in symbols.
 _FIRST_STRETCH = 700
@@ -94,7 +94,7 @@ class Grid:
         sums = self._dc(np.stack([own * weights, weights], axis=1))
         usual = sums[:, 0] / sums[:, 1]
         dc = np.where(abs(own - usual) ** 2 > _DC_JUMP * variance, own, usual).astype(np.complex64)
-        return starts, slots - (dc[..., None] if tone is None else dc[..., None] * tone)
+        return starts, without_dc(slots, dc, tone)
 
     def is_silent(self, slots: NDArray, noise: NDArray) -> NDArray[np.bool_]:
         """Which of the slots just taken hold only noise, so that no other slot can overlap them.

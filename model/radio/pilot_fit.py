@@ -128,6 +128,10 @@ class Offsets(NamedTuple):
     power: NDArray  # of the pilots and the noise
 
 
+def without_dc(slots: NDArray, dc: NDArray, tone: NDArray | None) -> NDArray:
+    return slots - (dc[..., None] if tone is None else dc[..., None] * tone)
+
+
 def dc_offsets(design: Design, slots: NDArray, tone: NDArray | None = None) -> Offsets:
     """Each slot's DC, from what its pilots leave unexplained, so that no message can bend it.
 

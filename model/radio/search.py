@@ -15,7 +15,13 @@ from nomajd.model.design import Design
 from nomajd.model.design.air import modulate
 from nomajd.model.frames import Engine, Results, SignalFrames
 from nomajd.model.radio.baseband import Baseband
-from nomajd.model.radio.pilot_fit import dc_offsets, energy, likeness_of_noise, pilot_likeness
+from nomajd.model.radio.pilot_fit import (
+    dc_offsets,
+    energy,
+    likeness_of_noise,
+    pilot_likeness,
+    without_dc,
+)
 
 _HEADROOM = 10 ** (15 / 20)  # from a slot's rms to full scale
 _QUIETEST = 1e-30
@@ -108,9 +114,7 @@ def search(
     starts += baseband.lateness(baseband.beats(starts))
     slots = baseband.symbols(starts)
     tone = baseband.tone(starts, np.arange(0, baseband.span, baseband.rate))
-    slots = slots - dc_offsets(design, slots, tone).offset[..., None] * (
-        1 if tone is None else tone
-    )
+    slots = without_dc(slots, dc_offsets(design, slots, tone).offset, tone)
     results = decode_slots(engine, slots)
     decoded = np.flatnonzero(results.arrays()["accepted"].any(axis=1))
     for cell in np.unique(cells[decoded]).tolist():

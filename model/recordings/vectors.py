@@ -16,6 +16,7 @@ from nomajd.model.files.array_file import ArrayFile
 from nomajd.model.files.arrays import open_arrays
 from nomajd.model.frames.checks import MAX_SAMPLES
 from nomajd.model.radio.diagnosis import EXCERPT_SAMPLES, pilot_evidence
+from nomajd.model.radio.pulses import has_pulses
 from nomajd.model.recordings.samples import Run, SampleStream, is_complex, part_type
 
 _MOST_COLUMNS = 8  # I and Q of four antennas
@@ -99,4 +100,11 @@ def open_vector(
     # Whole slots under the name `r` may come with the bits that were sent, and a full scale.
     slots = shape[0] / design.frame_length
     is_frames = _field(name) == "r" and channels == 1 and slots % 1 == 0
-    return None if is_frames and not transposed and (columns == 1 or slots == 1) else stream
+    if not is_frames or transposed or (columns > 1 and slots > 1):
+        return stream
+    if has_pulses(design) and slots > 1:
+        warn(
+            f"{path}: {name!r} is read as {slots:,.0f} frames of one sample a symbol; if it is a "
+            f"recording, give --recording {name}"
+        )
+    return None

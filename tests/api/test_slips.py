@@ -37,6 +37,11 @@ def test_symbols_are_no_message():
         TINY.code.encode([1, -1, 1, -1])
 
 
+def test_packed_bytes_are_no_message():
+    with pytest.raises(InputError, match="zeros and ones"):
+        TINY.code.encode(np.array([2, 7, 0, 255], np.uint8))
+
+
 def test_a_crc_without_its_highest_term():
     with pytest.warns(InputWarning, match="CRC of 12 bits"):
         load_design("ebch64-30", "code.crc=0x1021")

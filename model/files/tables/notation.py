@@ -1,7 +1,7 @@
 """What programs print around their numbers, and which of it can go without changing them."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 VALUE = re.compile(
     r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?:\+\d+)*|[-+]?(?:inf(?:inity)?|nan)|true|false|[-.]",
@@ -35,7 +35,14 @@ _SEVERAL_CELLS = re.compile(r'(?=.*(?:",|,"))[-+.,"\d\seE]*')
 _QUOTED_COMMA = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
 _THOUSANDS = re.compile(r'"[-+]?[1-9]\d{0,2},\d{3}"')
 _NEEDS_TIDYING = re.compile(r"[^-+.,;\d\seE]|--")
-_DECORATIONS = [
+_BETWEEN_STRINGS = re.compile(r"(?<=[01]{3})[\"'],\s*[\"'](?=[01]{3})")
+
+
+def _rows_of_strings(listed: re.Match[str]) -> str:
+    return _BETWEEN_STRINGS.sub(";", listed[0])
+
+
+_DECORATIONS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
         (r"\u2212", "-"),
@@ -47,7 +54,7 @@ _DECORATIONS = [
         (r"^\s*\[\d+,?\](?=\s+[-\w])", ""),  # R's row numbers
         (r"(?:,\s*)?\b(?:dtype|order|device|sparse)\s*=\s*[\w.:'\"]+|\.astype\([\w.]+\)", ""),
         (r",\s*shape=\([\d, ]*\)|(?<=\]),\s*(?:1|(?:np\.)?(?:u?int\d*|bool))(?=\))|(?<=\))>$", ""),
-        (r"(?<=[01]{3})[\"'],\s*[\"'](?=[01]{3}.*[\]}])", ";"),  # a list of rows as strings
+        (r"^.*[\]}]", _rows_of_strings),
         (r"\bnp\.(?:u?int|float)\d+\(([^()\[]*)\)", r"\1"),
         (r"\b0\*Z\(2\)", "0"),  # GAP's field elements
         (r"(?<=\])\s*(?:\*\s*(?:Z\(2\)(?:\^0)?|One\(GF\(2\)\))|,\s*GF\(2\))", ""),
@@ -67,7 +74,7 @@ _UNREADABLE = [
             "or H.toarray(), or save it as .mat or .npz",
         ),
         (
-            r"^(?:\S*\[|[-\d])[^a-df-z]*\s(?:\.\.\.|…),?\s+-?\d|^\.\.\.,",
+            r"^(?:(?>\S*\[)|[-\d])[^a-df-z]*\s(?:\.\.\.|…),?\s+-?\d|^\.\.\.,",
             "the values were printed with '...' in place of most of them; save them whole",
         ),
         (

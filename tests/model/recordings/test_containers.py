@@ -227,6 +227,13 @@ def test_a_vector_in_any_array_file_is_a_recording(design, values):
         assert np.array_equal(read_frames(name, design, offset=80, period=160).r, expected[1::2])
 
 
+def test_pulses_that_could_pass_for_whole_frames_are_not_misread_in_silence():
+    design = ONE.override({"waveform.samples_per_symbol": 2})
+    np.savez("r.npz", r=SLOTS[:, 0].ravel())
+    with pytest.warns(InputWarning, match="give --recording r"):
+        assert len(read_frames("r.npz", design)) == len(SLOTS)
+
+
 def test_a_real_vector_is_llrs_unless_pilots_are_heard_in_it():
     np.save("llr.npy", nomajd.sample_frames(ONE, 30, ebn0_db=3, llr=True).llr.ravel())
     with pytest.warns(InputWarning, match="read as LLRs"):
