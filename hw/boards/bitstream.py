@@ -62,10 +62,11 @@ def _check_fit(project: Project, log: Path) -> None:
     usage = _USAGE.findall(log.read_text(encoding="utf-8"))
     short = [f"{used} {kind} of {most}" for kind, used, most in usage if int(used) > int(most)]
     if short:
+        has_smaller = project.top == "receiver" and not project.self_test
         raise CheckError(
             f"the {project.top} does not fit the {project.board.title}: it needs "
             f"{', '.join(short)}. `nomajd synth --device {project.board.device}` shows what takes "
-            f"the room{'; --top decoder is smaller' if project.top == 'receiver' else ''}"
+            f"the room{'; --top decoder is smaller' if has_smaller else ''}"
         )
 
 

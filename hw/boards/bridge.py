@@ -177,7 +177,10 @@ class BoardLogic(wiring.Component):
 
 
 class Bridge(BoardLogic):
-    """The Verilog module `core` between the two. `idle` is high while a request would be heard."""
+    """Puts the Verilog module `core` behind the serial line, a request and its reply at a time.
+
+    `idle` is high while a request would be heard.
+    """
 
     def __init__(self, core: str, port: Ports, bit_clocks: int, identity: bytes) -> None:
         self._core, self._port, self._bit_clocks, self._identity = core, port, bit_clocks, identity

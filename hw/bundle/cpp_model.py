@@ -117,7 +117,6 @@ def model_header(design: Design) -> str:
         scalars=scalars,
         decoder=decoder,
         detector=detector,
-        plan=plan,
         source_tables={key: value for key, value in estimator.items() if np.ndim(value)},
         far=FAR,
         smooths=plan.smooths_quiet or plan.smooths_decoding,

@@ -1,4 +1,4 @@
-"""The templates. The only text of the user's in them is the design's name, an identifier."""
+"""The templates. Of the user's text only the design's name, an identifier, goes into code."""
 
 import shlex
 from pathlib import Path

@@ -52,7 +52,7 @@ class Crossing(wiring.Component):
         core_reset, converter_reset: high meanwhile, each in step with its own clock.
         has_room, push: on the writer's clock. `push` closes the entry that was being written.
         write, write_place, write_word: a word of that entry; only with `has_room`.
-        has_entry, pop: on the reader's clock, for the oldest entry.
+        has_entry, pop: on the reader's clock, for the oldest entry, POINTER_CLOCKS after `push`.
         read, read_place, read_word: a word of that entry, from the clock after `read`.
     """
 

@@ -26,6 +26,7 @@ class Recorder(wiring.Component):
     """Makes a record of each accepted packet.
 
     Keeps a slot's payloads, and then leaves its status waiting until its records have gone.
+    That takes at most `recorder_clocks` if `m_axis` never stalls.
 
     Ports:
         number, done: a `SlotQueue`'s.

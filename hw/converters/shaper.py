@@ -34,7 +34,7 @@ class Shaper(wiring.Component):
     Ports:
         starts: a `SlotClock`'s.
         has_slot, place, code, pop: the reader's side of a `Crossing` whose entries are slots.
-        i, q: 0 after a reset.
+        i, q: 0 after a reset. A slot's first pulse begins `shaper_samples` after `starts`.
     """
 
     def __init__(self, design: Design) -> None:

@@ -20,7 +20,7 @@ class SlotQueue(wiring.Component):
     Ports:
         symbol, symbol_valid: a `SymbolFilter`'s. Those between slots are ignored.
         cut: gives up the slot under way.
-        beats: each kept slot, `abreast` symbols at a time.
+        beats: each kept slot, `abreast` symbols at a time, from QUEUE_CLOCKS after its last one.
         number: of the oldest slot that is not done. Slots count from 0, dropped ones too.
         done: a pulse for each slot, after its last beat.
         slot_count, decoded_count, drop_count: slots that have ended, were done, were not kept.

@@ -43,14 +43,15 @@ def filter_clocks(design: Design) -> int:
 
 
 class SymbolFilter(wiring.Component):
-    """The DC block, the matched filter with one output a symbol, and the gain. It never stalls.
+    """Turns an ADC's samples into symbols: DC block, matched filter and gain. It never stalls.
 
     The filter sees samples that are a symbol apart, and adds up their products over one symbol.
     So its size does not grow with the sample rate, and a strobe disturbs only the symbol under way.
 
     Ports:
         sample, sample_valid: at most one a clock.
-        symbol, symbol_valid: those between slots too. `starts` marks a slot's first.
+        symbol, symbol_valid: within `filter_clocks` of a symbol's last sample, between slots too.
+            `starts` marks a slot's first.
         gain: read as each slot starts.
     """
 

@@ -17,7 +17,7 @@ RIVAL_LATENCY = 3
 
 
 class SoftOutput(wiring.Component):
-    """The ports of either kind.
+    """Turns a finished search into posteriors and a confidence. A subclass knows how.
 
     `search` is the search's own verdict, and `verdict` the copy that is made while `copies` is
     high. `beat` asks for a beat of posteriors, and `ends` pulses between frames. The beat's

@@ -113,6 +113,10 @@ class Stream:
         offsets = np.cumsum([0, *(field.size for field in fields[:-1])])
         return list(zip(offsets.tolist(), fields, strict=True))
 
+    def offset(self, name: str) -> int:
+        """Where a field first stands in a beat, in bytes."""
+        return next(offset for offset, field in self.layout() if field.name == name)
+
     def pack(self, words: Mapping[str, NDArray]) -> NDArray[np.uint8]:
         """Field values to frames × beats × bytes."""
         data = np.concatenate([field.pack(words[field.name]) for field in self.fields], axis=-1)

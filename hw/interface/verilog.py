@@ -175,7 +175,7 @@ def _declarations(buses: Buses, pins: Sequence[Pin]) -> Iterator[str]:
 
 def with_interfaces(text: str, name: str, buses: Buses, pins: Sequence[Pin] = ()) -> str:
     """Declare the top module's ports in order, each with the interface that Vivado gives it."""
-    top, end, rest = text.partition("endmodule")
+    top, end, rest = text.partition("\nendmodule")
     body = re.sub(r"(?m)^  (input|output) .*\n  wire .*\n", "", top.partition(");\n")[2])
     declarations = ",\n".join(_declarations(buses, pins))
     return f"module {name} (\n{declarations}\n);\n{body}{end}{rest}"

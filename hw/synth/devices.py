@@ -20,7 +20,6 @@ class Family:
     name: str
     synth_command: str
     router: str | None
-    router_options: tuple[str, ...]
     default_mhz: float
 
 
@@ -31,9 +30,9 @@ _ECP5_PLACERS = {"heap": _TIMING_WEIGHT, "static": ("--placer", "static")}
 # static one is steadier, and it keeps many DSP blocks closer to their registers.
 _FEW_CELLS, _FEW_DSPS = 16_000, 10
 
-ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", "nextpnr-ecp5", _TIMING_WEIGHT, 100)
-ICE40 = Family("ice40", "synth_ice40 -dsp", "nextpnr-ice40", (), 30)
-XC7 = Family("xc7", "synth_xilinx -family xc7 -flatten -abc9 -noiopad -noclkbuf", None, (), 100)
+ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", "nextpnr-ecp5", 100)
+ICE40 = Family("ice40", "synth_ice40 -dsp", "nextpnr-ice40", 30)
+XC7 = Family("xc7", "synth_xilinx -family xc7 -flatten -abc9 -noiopad -noclkbuf", None, 100)
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Device:
     def router_options(self, area: Mapping[str, int], placer: str | None) -> tuple[str, ...]:
         """Without a placer, those of the one that suits this area."""
         if self.family is not ECP5:
-            return self.family.router_options
+            return ()
         is_hard = area["luts"] > _FEW_CELLS or area["dsps"] > _FEW_DSPS
         return _ECP5_PLACERS[placer or ("static" if is_hard else "heap")]
 

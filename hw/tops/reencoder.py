@@ -48,7 +48,7 @@ class ReencoderTop(Core):
     """
 
     def __init__(self, design: Design) -> None:
-        self._code, self._shapes = design.code, DecoderShapes(design, by_checks=False)
+        self._shapes = DecoderShapes(design, by_checks=False)
         super().__init__(_ports(design))
 
     def elaborate(self, platform: object) -> Module:

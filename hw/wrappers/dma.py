@@ -121,7 +121,7 @@ class Packer(wiring.Component):
             m.d.comb += [gearbox.data.eq(self.m_axis_status_tdata), gearbox.count.eq(status.size)]
             m.d.sync += [in_status.eq(0), ending.eq(self.mark.ends)]
             # The core saw a whole frame, so it cannot know.
-            framing = next(offset for offset, field in status.layout() if field.name == "framing")
+            framing = status.offset("framing")
             with m.If(self.mark.is_short):
                 m.d.comb += gearbox.data.word_select(framing, 8).eq(Framing.EARLY)
         with m.If(gearbox.take & self.m_axis_tlast):

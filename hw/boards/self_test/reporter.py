@@ -15,7 +15,10 @@ _FIRST_BITS, _PERIOD_BITS = 17, 26
 
 
 class Reporter(wiring.Component):
-    """A line of each name with its count in hex: after 2^17 clocks, and then every 2^26."""
+    """Prints `counts` on the serial line `pin`, each in hex after its name.
+
+    The first line starts after 2^17 clocks, and another every 2^26.
+    """
 
     def __init__(self, names: Sequence[str], bit_clocks: int) -> None:
         self._line = " ".join(f"{name}=0x{_DIGIT * (COUNTER_BITS // 4)}" for name in names) + "\r\n"

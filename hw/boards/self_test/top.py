@@ -21,6 +21,7 @@ from nomajd.hw.wrappers import DEFAULT_WIDTH, Adc, Dac, Wrapper, wrapper_verilog
 from nomajd.hw.wrappers.adc import data_pins
 from nomajd.model.converters.adc import GAIN
 from nomajd.model.design import Design
+from nomajd.model.design.identifiers import MAX_NAME_LENGTH
 from nomajd.model.errors import InputError
 
 FULL_SPEED_MHZ = 100
@@ -31,7 +32,8 @@ _PACE_BITS, _SLOT_BITS = 16, 16
 
 
 def _wrappers(design: Design) -> tuple[Adc, Dac]:
-    sender = design.override({"name": f"{design.name}_sender", "hardware.symbols": 1})
+    name = f"{design.name[: MAX_NAME_LENGTH - 8]}_sender"  # too short to be a long design's own
+    sender = design.override({"name": name, "hardware.symbols": 1})
     return Adc(design, Adc.holds, DEFAULT_WIDTH), Dac(sender, Dac.holds, DEFAULT_WIDTH)
 
 
@@ -104,8 +106,7 @@ class SelfTest(BoardLogic):
         size, ctrl = self._design.payload_bits, ports(self._dac.design, self._dac.top).ctrl
         slot, left = Signal(_SLOT_BITS, name=f"slot{user}"), Signal(range(size + 1))
         bits = Signal(size, name=f"payload{user}", reset_less=True)
-        offset = next(offset for offset, field in ctrl.layout() if field.name == "user")
-        streams = {"s_axis_ctrl_tdata": user << 8 * offset, "s_axis_ctrl_tvalid": 1}
+        streams = {"s_axis_ctrl_tdata": user << 8 * ctrl.offset("user"), "s_axis_ctrl_tvalid": 1}
         streams |= {"m_axis_status_tready": 1, "s_axis_din_tdata": bits[0]}
         streams |= {"s_axis_din_tvalid": left.any(), "s_axis_din_tlast": left == 1}
         port = _instance(m, f"user{user}", self._dac, dac_valid=valid, dac_strobe=strobe, **streams)

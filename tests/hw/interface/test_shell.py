@@ -24,7 +24,7 @@ def test_one_lost_beat_spoils_every_later_frame_of_a_source_that_cannot_wait(wai
     shell, framings = Shell(Sink(PORTS)), []
     lasts = [beat == PORTS.din.beats - 1 for beat in range(PORTS.din.beats)] * 6
     del lasts[PORTS.din.beats + 2]
-    offset = next(offset for offset, field in PORTS.status.layout() if field.name == "framing")
+    offset = PORTS.status.offset("framing")
 
     async def bench(context):
         context.set(shell.s_axis_ctrl_tvalid, 1)

@@ -8,9 +8,11 @@ from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from nomajd import load_design
 from nomajd.hw.interface.verilog import convert
 from nomajd.hw.lib.pipeline import Store
 from nomajd.hw.synth.tools import Tool
+from nomajd.hw.tops.source import cached_verilog
 
 
 class Rams(wiring.Component):
@@ -40,6 +42,14 @@ def test_yosys_which_also_reads_that_attribute_maps_the_rams_as_without_it(tmp_p
     (tmp_path / "rams.v").write_text(convert(Rams(), "rams"))
     counts = "select -assert-count 1 t:DP16KD t:PDPW16KD; select -assert-count 1 t:TRELLIS_DPR16X4"
     Tool("yosys").run(["-p", f"read_verilog rams.v; synth_ecp5 -top rams; {counts}"], tmp_path)
+
+
+def test_a_name_may_hold_a_keyword():
+    usual, odd = (
+        cached_verilog(load_design("tiny", {"name": name}), "sorter").partition("\nmodule ")[2]
+        for name in ("my_core", "my_endmodule")
+    )
+    assert odd.replace("my_endmodule", "my_core") == usual != ""
 
 
 def test_a_yosys_of_the_system_is_not_used_and_garbage_is_collected_afterwards(monkeypatch):
