@@ -5,7 +5,8 @@
 >>> len(frames[0].beats["din"]) == ports(design, "decoder").din.beats
 True
 
-In a cocotb test, `await Bench(dut, ports(design, "decoder").streams, bound).run(frames)` runs them.
+In a cocotb test, make `bench = Bench(dut, ports(design, "decoder").streams, bound)`. The core is in
+reset until `await bench.reset()`, and `await bench.run(frames)` then runs them.
 """
 
 from nomajd.cocotb_tests.bench.drivers import Bench, bursts

@@ -12,7 +12,7 @@ from nomajd.cli.options.synthesis import NativeOption, activity
 def hardware(
     rows: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[ROW]...", help="Names or patterns such as 'xilinx-*'; else all."),
+        typer.Argument(metavar="[ROW]...", help="Names or patterns such as '*-xilinx'; else all."),
     ] = None,
     page: Annotated[
         Path | None,

@@ -17,8 +17,8 @@ def prove(
         list[str] | None,
         typer.Argument(
             metavar="[PROOF]...",
-            help="sorts, reduces, a top's name, receiver_status, controller or "
-            "controller_shortcut; all unless given.",
+            help="sorts, sorts_by_lists, reduces, a top's name, receiver_status, controller, "
+            "controller_shortcut or whole_slots; all unless given.",
         ),
     ] = None,
     as_json: JsonOption = False,

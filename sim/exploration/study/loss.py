@@ -95,6 +95,8 @@ def _loss(point: OperatingPoint, users: float, sums: _Comparison) -> Loss:
 def _compare(
     design: Design, frames: SignalFrames, reference: NDArray, weights: NDArray, batch: Batch
 ) -> _Comparison:
+    if not len(frames):  # screening may keep none of a short batch
+        return _Comparison(paired_sums(reference, reference), batch.used, 0.0)
     results = worker_engine(design, "fixed").decode(frames)
     sums = paired_sums(wrong_users(frames, results), reference, weights)
     return _Comparison(sums, batch.used, float(results.teps.sum(axis=1) @ weights))

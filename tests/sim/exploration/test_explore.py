@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 
+from nomajd import sample_frames
 from nomajd.hw.tops import ports
 from nomajd.model.design.file import load_design, save_design
 from nomajd.model.design.settings import FORMAT_RANGES
@@ -68,6 +69,13 @@ def test_screening_agrees_with_decoding_every_frame():
         errors += wrong_users(frames, open_engine(coarse, "fixed").decode(frames)).sum()
     assert screened.bler == pytest.approx(errors / (2 * screened.frames), rel=0.03)
     assert screened.loss_low_db > 0
+
+
+def test_a_batch_of_which_screening_keeps_nothing_still_counts():
+    (batch,) = batches(0, 3)
+    frames, nothing = sample_frames(TINY, 3, snr_db=10)[:0], np.zeros(0)
+    sums = loss._compare(TINY, frames, nothing, nothing, batch)
+    assert (sums.frames, sums.teps, list(sums.paired.errors)) == (3, 0, [0, 0])
 
 
 def test_a_loss_is_the_extra_snr_that_the_design_needs():
