@@ -3,8 +3,16 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from nomajd.hw.interface.streams import SHELL_FIELDS, Stream
+
+
+class Pass(NamedTuple):
+    """By user, in channel order: the detector's LLRs, and those of any decoder."""
+
+    llr: dict[int, Sequence[int]]
+    posterior: dict[int, Sequence[int]]
 
 
 @dataclass(frozen=True)
@@ -15,6 +23,11 @@ class Transaction:
     kind: str
     beats: dict[str, list[int]]
     defined: bool = True  # otherwise the model fixes only the id, the framing and the lengths
+    passes: tuple[Pass, ...] = ()  # of a receiver
+
+    def pass_at(self, number: int) -> Pass:
+        """A frame in which nobody sends has passes with no user."""
+        return self.passes[number] if number < len(self.passes) else Pass({}, {})
 
     def __str__(self) -> str:
         return f"frame {self.number} ({self.kind})"

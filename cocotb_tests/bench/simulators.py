@@ -16,7 +16,7 @@ from cocotb_tools import config
 from cocotb_tools.runner import get_runner
 from find_libpython import find_libpython
 
-from nomajd.cocotb_tests.regression.situations import WATCHED
+from nomajd.cocotb_tests.regression.situations import FLAT_PREFIX, WATCHED
 from nomajd.model.errors import InputError, ToolError
 from nomajd.model.storage import built_once, cache_dir, digest
 from nomajd.sim.engines.verilator import (
@@ -66,6 +66,7 @@ def _verilate(verilog: str, module: str, waves: bool, counts: bool) -> Path:
     # cocotb's own build makes every signal public, which stops Verilator from optimising.
     visible = [f'public_flat_rw -module "{module}" -var "{name}"' for name in _PORTS]
     visible += [f'public_flat_rd -module "*__{block}" -var "{name}"' for block, name in WATCHED]
+    visible.append(f'public_flat_rd -module "{module}" -var "{FLAT_PREFIX}*"')
     control = "\n".join(["`verilator_config", *visible, ""])
     options = [*_VERILATOR, *["--trace"] * waves]
     options += ["--coverage-line", "--coverage-toggle"] * counts

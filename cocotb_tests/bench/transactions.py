@@ -1,17 +1,25 @@
 """Stimulus and the model's answer to it, as transactions for a bench."""
 
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from nomajd.cocotb_tests.bench.scoreboard import Transaction
+from nomajd.cocotb_tests.bench.scoreboard import Pass, Transaction
 from nomajd.hw.interface.streams import Stream, Words, any_words
-from nomajd.hw.interface.traffic import Request
+from nomajd.hw.interface.traffic import Request, channel_words
 from nomajd.hw.tops import expected_response, find_top, ports
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
+from nomajd.model.fixed.engine import FixedEngine
+from nomajd.model.fixed.receiver import SEARCHED, Trace
 from nomajd.model.outcomes import Framing
 from nomajd.sim.stimulus.frames import Stimulus
+
+_TRACED_AT_ONCE = 250
 
 
 def beats_of(data: NDArray[np.uint8]) -> list[int]:
@@ -30,6 +38,29 @@ def _with_garbage(stream: Stream, words: Words, rng: Generator) -> NDArray[np.ui
     }
     used = stream.pack(ones)
     return data & used | rng.integers(256, size=data.shape, dtype=np.uint8) & ~used
+
+
+def traced(design: Design, request: Request, passes: int) -> Trace:
+    limits = request.ctrl["iteration_limit"][:, 0, 0]
+    return FixedEngine(design).trace_words(channel_words(design, request), limits, passes)[1]
+
+
+def _passes(design: Design, request: Request) -> Iterator[tuple[Pass, ...]]:
+    def by_user(words: NDArray, wanted: NDArray) -> dict[int, Sequence[int]]:
+        return {u: array("h", words[u].tobytes()) for u in np.flatnonzero(wanted).tolist()}
+
+    for start in range(0, len(request.ctrl["id"]), _TRACED_AT_ONCE):
+        part = ({k: x[start : start + _TRACED_AT_ONCE] for k, x in s.items()} for s in request)
+        trace = traced(design, Request(*part), design.receiver.max_iterations)
+        for frame in zip(*trace, strict=True):
+            yield tuple(
+                Pass(
+                    by_user(llr, role),
+                    by_user(posterior, (role == SEARCHED) & design.decoder.is_soft),
+                )
+                for role, llr, posterior in zip(*frame, strict=True)
+                if role.any()
+            )
 
 
 def transactions(
@@ -62,7 +93,9 @@ def _transactions(
     sent = np.full(count, due) if lengths is None else lengths
     arrives = (np.arange(port.din.positions) < port.din.symbols * sent[:, None])[..., None]
     din = {name: words * arrives for name, words in frames.request.din.items()}
-    response = expected_response(design, top, Request(frames.request.ctrl, din))
+    request = Request(frames.request.ctrl, din)
+    response = expected_response(design, top, request)
+    passes = _passes(design, request) if find_top(top).iterates else repeat(())
     response.status["framing"][:, 0, 0] = Framing.EARLY * (sent < due) + Framing.LATE * (sent > due)
 
     defined = np.ones(count, bool)
@@ -85,5 +118,5 @@ def _transactions(
         surplus = rng.integers(256, size=(max(length - due, 0), port.din.size), dtype=np.uint8)
         beats["din"] = beats["din"][:length] + beats_of(surplus)
         note = "" if length == due else f"; tlast on beat {length} of {due}"
-        made.append(Transaction(number, kind + note, beats, bool(defined[number])))
+        made.append(Transaction(number, kind + note, beats, bool(defined[number]), next(passes)))
     return made

@@ -5,7 +5,7 @@ Yosys puts all the faults into one netlist behind a selector, so one build serve
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,8 +14,15 @@ from typing import Literal
 from nomajd.cocotb_tests.bench.simulators import Simulation, check_simulator
 from nomajd.cocotb_tests.campaigns.soak import check_response
 from nomajd.cocotb_tests.formal.equivalence import Faults, selectable
-from nomajd.cocotb_tests.regression.plan import AnyPlan
-from nomajd.cocotb_tests.regression.run import DEFAULT_FRAMES, choose_frames, make_plan, run_plan
+from nomajd.cocotb_tests.regression.plan import AnyPlan, Plan
+from nomajd.cocotb_tests.regression.run import (
+    DEFAULT_FRAMES,
+    choose_frames,
+    looking_inside,
+    make_plan,
+    run_plan,
+)
+from nomajd.cocotb_tests.regression.situations import CORE_PATH, flat_name
 from nomajd.hw.interface.verilog import buses_of
 from nomajd.hw.synth.tools import Tool, cached_step
 from nomajd.hw.tops import ports
@@ -62,21 +69,26 @@ class Mutant:
     retimed: bool = False
 
 
-def _mutate(verilog: str, module: str, count: int, seed: int, spared: str = "") -> Path:
+def _mutate(
+    verilog: str, module: str, count: int, seed: int, spared: str, watched: Collection[str]
+) -> Path:
     """The folder with faults.ys, a command for each fault, and mutants.v, which has them all.
 
     `spared` is the Verilog of a module inside. It gets no fault, and is only in whole.il.
+    The `watched` signals keep names by which the bench finds them.
     """
-    yosys = Tool("yosys")
+    yosys, names = Tool("yosys"), {".".join([*CORE_PATH, x]): flat_name(x) for x in sorted(watched)}
+    renames = "".join(f"rename {old} {new}; " for old, new in names.items())
+    keeps = "".join(f"setattr -set keep 1 w:{name}; " for name in names)
     # Dead and constant bits go first: a fault in one would say nothing about the regression.
     survey = (
-        f"read_verilog -lib spared.v; read_verilog core.v; prep -flatten -top {module}; "
-        "opt -full; wreduce; opt_clean; write_rtlil core.il; "
+        f"read_verilog -lib spared.v; read_verilog core.v; hierarchy -top {module}; "
+        f"proc; flatten; {keeps} prep; opt -full; wreduce; opt_clean; write_rtlil core.il; "
         f"mutate -list {2 * count + 20} -seed {seed + 1} -o drawn.ys; "
         "read_verilog spared.v; proc; write_rtlil whole.il"
     )
     # An unknown value at power-up must not pass for a fault that was caught.
-    plant = "read_rtlil core.il; script faults.ys; "
+    plant = f"read_rtlil core.il; script faults.ys; cd {module}; {renames} cd; "
     plant += "setundef -zero -init -params; write_verilog -noattr mutants.v"
 
     def build(folder: Path) -> None:
@@ -130,14 +142,20 @@ def mutation_test(
     check_simulator(simulator)
     if not 1 <= faults <= MAX_FAULTS:
         raise InputError(f"faults must be from 1 to {MAX_FAULTS:,}, not {faults:,}")
-    plan = make_plan(design, top, choose_frames(design, top, frames, seed), seed, wrapper)
+
+    def planned(chosen: Stimulus, seed: int) -> AnyPlan:
+        return looking_inside(make_plan(design, top, chosen, seed, wrapper), design, top)
+
+    plan = planned(choose_frames(design, top, frames, seed), seed)
     verilog, module, spared = cached_verilog(design, top), design.name, ""
     if wrapper:
         verilog, module, spared = wrapper_verilog(wrapper), wrapper.module, verilog
-    folder = _mutate(verilog, module, faults, seed, spared)
+    folder = _mutate(
+        verilog, module, faults, seed, spared, plan.watched if isinstance(plan, Plan) else ()
+    )
     mutants, lines = (folder / "mutants.v").read_text(encoding="utf-8"), verilog.splitlines()
     others = regression_stimulus(design, top, STALLED_RUN_FRAMES * frames, seed + 2)
-    longer_plan = make_plan(design, top, others, seed + 2, wrapper)
+    longer_plan = planned(others, seed + 2)
     commands = (folder / "faults.ys").read_text().splitlines()
 
     @cache

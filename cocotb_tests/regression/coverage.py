@@ -9,8 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from nomajd.cocotb_tests.bench.transactions import traced
 from nomajd.hw.interface.streams import Words, word_range
-from nomajd.hw.interface.traffic import Request, channel_words
+from nomajd.hw.interface.traffic import Request
 from nomajd.hw.tops import design_for, expected_response, find_top, ports
 from nomajd.hw.tops.record import Part, Top
 from nomajd.model.codes.gf2 import null_space
@@ -21,8 +22,9 @@ from nomajd.model.fixed.arithmetic import SATURATED, SIGNALS, SOFT
 from nomajd.model.fixed.blocks import reduce_columns, sorted_positions
 from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.fixed.engine import FixedEngine, new_probe
+from nomajd.model.fixed.receiver import DETECTED
 from nomajd.model.outcomes import Saturation, SearchEnd, Stop
-from nomajd.model.schedule import good_enough, word_schedule
+from nomajd.model.schedule import word_schedule
 
 Bins = dict[str, int]
 
@@ -78,22 +80,11 @@ def _search_bins(design: Design, search: Words) -> Bins:
     )
 
 
-def first_decoded_llrs(model: FixedEngine, request: Request) -> NDArray:
-    """frames × users × n: what the decoders get in the first pass that decodes."""
-    design, channel = model.design, channel_words(model.design, request)
-    plan, limits = word_schedule(design), request.ctrl["iteration_limit"][:, 0, 0]
-    last = np.where(limits > 0, np.minimum(limits, plan.max_passes), plan.max_passes)
-    llr = np.zeros((len(last), design.receiver.users, design.code.n), np.int64)
-    seen, good, never = llr.copy(), np.zeros(len(last), bool), np.zeros(len(last), bool)
-    waiting = ~never
-    for number in range(1, plan.quiet_passes + 2):
-        decodes = good | (number > plan.quiet_passes) | (number == last)
-        smooths = (number > 1) & np.where(decodes, plan.smooths_decoding, plan.smooths_quiet)
-        llr = model.detect_words(channel, llr, llr, llr[..., 0], never, smooths)
-        seen[waiting & decodes] = llr[waiting & decodes]
-        waiting &= ~decodes
-        good = np.array([good_enough(plan, frame) for frame in llr])
-    return seen
+def first_decoded_llrs(design: Design, request: Request) -> NDArray:
+    """frames × users × n: what the decoders get in the first pass that decodes, or zeros."""
+    trace = traced(design, request, word_schedule(design).quiet_passes + 1)
+    first = (trace.role > DETECTED).any(axis=2).argmax(axis=1)
+    return trace.llr[np.arange(len(first)), first].astype(np.int64)
 
 
 def _decoder_bins(design: Design, llr: NDArray, generator: NDArray, search: Words) -> Bins:
@@ -123,7 +114,7 @@ def _receiver_bins(design: Design, request: Request, status: Words) -> Bins:
         )
     )
     model = FixedEngine(design)
-    by_user = first_decoded_llrs(model, request).transpose(1, 0, 2)
+    by_user = first_decoded_llrs(design, request).transpose(1, 0, 2)
     for user, (llr, generator) in enumerate(zip(by_user, channel_generators(design), strict=True)):
         if decoder_constants(design).shortcut_flips:
             is_broken = ((llr < 0) @ null_space(generator).T % 2).any(axis=1)

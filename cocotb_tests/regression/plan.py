@@ -3,12 +3,12 @@
 import json
 import pickle
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
-from nomajd.cocotb_tests.regression.situations import Sign
+from nomajd.cocotb_tests.regression.situations import Sign, Tap
 from nomajd.hw.interface.streams import Stream
 from nomajd.hw.interface.timing import Bounds
 
@@ -57,7 +57,15 @@ class Plan:
     misframed: list[Transaction]
     eager: list[Transaction]  # frames that the receiver decodes in its first pass
     crowd: list[Transaction]  # the hardest frame, easy ones to fill the core, then hard ones
-    situations: dict[str, tuple[Sign, ...]]  # if the Verilog is our receiver
+    # These two, if the Verilog is our receiver.
+    situations: dict[str, tuple[Sign, ...]] = field(default_factory=dict)
+    taps: tuple[Tap, ...] = ()
+
+    @property
+    def watched(self) -> set[str]:
+        """The paths of the signals inside the core that it reads."""
+        paths = {sign.path for signs in self.situations.values() for sign in signs}
+        return paths.union(*(tap.signals for tap in self.taps))
 
     @property
     def worst_case(self) -> int:

@@ -26,7 +26,7 @@ from nomajd.cocotb_tests.bench.transactions import misframed, transactions
 from nomajd.cocotb_tests.regression.coverage import coverage, data_bins, first_decoded_llrs
 from nomajd.cocotb_tests.regression.plan import PLAN_FILE, AnyPlan, Plan
 from nomajd.cocotb_tests.regression.report import Verification
-from nomajd.cocotb_tests.regression.situations import situations
+from nomajd.cocotb_tests.regression.situations import situations, taps
 from nomajd.cocotb_tests.wrappers.adc_plan import adc_plan
 from nomajd.cocotb_tests.wrappers.dac_plan import dac_plan
 from nomajd.cocotb_tests.wrappers.dma_plan import dma_plan
@@ -44,7 +44,6 @@ from nomajd.hw.wrappers import Adc, Dac, Dma, Wrapper, find_wrapper, wrapper_ver
 from nomajd.model.design import Design
 from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, whole_number
-from nomajd.model.fixed.engine import FixedEngine
 from nomajd.model.frames import Frames
 from nomajd.model.storage import check_output, replacing, write_text
 from nomajd.sim.stimulus.directed import regression_stimulus
@@ -60,7 +59,7 @@ def _misleading(design: Design, top: str, frames: Stimulus, teps: NDArray) -> ND
     """Frames whose first user is forecast to need a decoder, and then takes the shortcut."""
     if not find_top(top).iterates or not (shapes := ReceiverShapes(design)).has_shortcut:
         return np.arange(0)
-    llr = first_decoded_llrs(FixedEngine(design), frames.request)
+    llr = first_decoded_llrs(design, frames.request)
     watched = llr[:, 0, : watched_beats(shapes) * shapes.symbols]
     is_suspect = (abs(watched) < shapes.plan.weak_llr).any(axis=1) & watched.any(axis=1)
     return np.flatnonzero(is_suspect & (teps[:, 0, 0] == 0))
@@ -112,8 +111,15 @@ def make_plan(
         misframed=[replace(each, number=int(row)) for each, row in zip(wrong, rows, strict=True)],
         eager=_eager(design, top, frames),
         crowd=[made[number] for number in _crowd(design, top, frames)],
-        situations={},
     )
+
+
+def looking_inside(plan: AnyPlan, design: Design, top: str) -> AnyPlan:
+    """For Verilog that is as generated, whose inner names are known."""
+    if not isinstance(plan, Plan) or not find_top(top).iterates:
+        return plan
+    shapes = ReceiverShapes(design)
+    return replace(plan, situations=situations(shapes), taps=taps(shapes))
 
 
 def run_plan(
@@ -194,8 +200,8 @@ def verify(
     plan = make_plan(design, top, chosen, seed, wrapper)
     if wrapper and not re.search(rf"(?m)^\s*module\s+{(module := wrapper.module)}\b", text):
         text += "\n" + wrapper_verilog(wrapper)
-    if isinstance(plan, Plan) and verilog is None and find_top(top).iterates:
-        plan = replace(plan, situations=situations(ReceiverShapes(design)))
+    if verilog is None:
+        plan = looking_inside(plan, design, top)
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

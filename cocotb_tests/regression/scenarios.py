@@ -2,7 +2,6 @@
 
 import random
 from collections.abc import Awaitable, Callable, Iterator
-from functools import reduce
 from itertools import chain, cycle, pairwise, repeat
 
 import cocotb
@@ -10,8 +9,9 @@ from cocotb.handle import HierarchyObject
 
 from nomajd.cocotb_tests.bench.drivers import Bench, Pauses, Port, bursts
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
+from nomajd.cocotb_tests.regression.inside import InsideBench, inner_signal
 from nomajd.cocotb_tests.regression.plan import Plan, load_plan, save_sights
-from nomajd.cocotb_tests.regression.situations import CORE_PATH, Sign
+from nomajd.cocotb_tests.regression.situations import Sign
 
 PLAN: Plan = load_plan()
 BEATS = PLAN.streams[1].beats
@@ -23,7 +23,7 @@ def scenario(body: Scenario) -> object:
     """A cocotb test that starts with a reset, ends in silence, and saves what it saw."""
 
     async def test(dut: HierarchyObject) -> None:
-        bench = Bench(dut, PLAN.streams, PLAN.bounds.alone)
+        bench = InsideBench(dut, PLAN) if PLAN.taps else Bench(dut, PLAN.streams, PLAN.bounds.alone)
         bench.patience = PLAN.bounds.full
         await bench.reset()
         await body(bench, random.Random(f"{PLAN.seed} {body.__name__}"))
@@ -121,9 +121,9 @@ async def random_pauses(bench: Bench, rng: random.Random) -> None:
 
 
 def _holds(signs: tuple[Sign, ...]) -> Callable[[], bool]:
-    signals = [reduce(getattr, (*CORE_PATH, *s.path.split(".")), cocotb.top) for s in signs]
+    signals = [inner_signal(cocotb.top, sign.path) for sign in signs]
     return lambda: all(
-        (int(signal.value) == sign.value) == sign.equal  # type: ignore[attr-defined]
+        (int(signal.value) == sign.value) == sign.equal
         for signal, sign in zip(signals, signs, strict=True)
     )
 

@@ -1,8 +1,13 @@
-"""Situations in the receiver's control. The regression counts each, and resets in it."""
+"""What the regression watches inside our receiver.
+
+It counts each situation of the control, and resets in it. Each tap it compares with the model.
+"""
 
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:  # the simulator's process loads this module, and has no use for Amaranth
+    from amaranth.lib.data import Layout
+
     from nomajd.hw.receiver.layouts import ReceiverShapes
 
 CORE_PATH = ("shell", "core")
@@ -22,7 +27,15 @@ WATCHED = (
         )
     ),
     *(("pool0", name) for name in ("order__start", "changes", "dropping")),
+    ("detection", "detected__*"),
+    ("pool*", "soft__*"),
 )
+FLAT_PREFIX = "inside_"
+
+
+def flat_name(path: str) -> str:
+    """What a netlist without hierarchy must call a watched signal."""
+    return FLAT_PREFIX + path.replace(".", "_")
 
 
 class Sign(NamedTuple):
@@ -31,6 +44,34 @@ class Sign(NamedTuple):
     path: str
     value: int
     equal: bool = True
+
+
+class Tap(NamedTuple):
+    """A link that carries `symbols` LLRs of `width` bits a clock, for one user or for each."""
+
+    path: str
+    fields: dict[str, tuple[int, int]]  # the offset and width of each in the payload
+    symbols: int
+    width: int
+
+    @property
+    def signals(self) -> tuple[str, str]:
+        return f"{self.path}__valid", f"{self.path}__payload"
+
+
+def _fields(layout: "Layout", start: int = 0) -> dict[str, tuple[int, int]]:
+    return {str(name): (start + field.offset, field.width) for name, field in layout}
+
+
+def taps(shapes: "ReceiverShapes") -> tuple[Tap, ...]:
+    """The detector's output, and then any soft output of each decoder."""
+    beat = _fields(shapes.detected) | _fields(shapes.ticket, shapes.detected["ticket"].offset)
+    soft = (_fields(shapes.soft), shapes.symbols, shapes.posterior.width)
+    decoders = range(shapes.decoders * shapes.constants.is_soft)
+    return (
+        Tap("detection.detected", beat, shapes.symbols, shapes.llr.width),
+        *(Tap(f"pool{index}.soft", *soft) for index in decoders),
+    )
 
 
 def _any(path: str) -> Sign:
@@ -61,6 +102,8 @@ def situations(shapes: "ReceiverShapes") -> dict[str, tuple[Sign, ...]]:
     if frames > 1:
         oldest_unfinished = (Sign("control.report.sending", 0), Sign("control.report.is_due", 0))
         found["finished_held_up"] = (*oldest_unfinished, _any("control.report.finished"))
+    if shapes.constants.is_soft:
+        found["feeding_back"] = (_any("pool0.soft__valid"),)
     if shapes.has_shortcut:
         found["guess_right"] = (_any("pool0.order__start"), Sign("pool0.changes", 0))
         found["guess_dropped"] = (_any("pool0.dropping"),)

@@ -18,6 +18,7 @@ from nomajd.model.fixed.quantiser import quantise_llrs, quantise_signals, receiv
 from nomajd.model.fixed.receiver import (
     DecoderWords,
     ReceiverWords,
+    Trace,
     Users,
     decode_frames,
     receive_frames,
@@ -83,7 +84,15 @@ class FixedEngine:
 
     def receive_words(self, channel: ChannelWords, limits: NDArray | None = None) -> ReceiverWords:
         """The receiver on quantised frames, with an iteration limit for each if given."""
+        return self.trace_words(channel, limits, passes=0)[0]
+
+    def trace_words(
+        self, channel: ChannelWords, limits: NDArray | None, passes: int
+    ) -> tuple[ReceiverWords, Trace]:
+        """`receive_words`, with what went round in each frame's first `passes`."""
         count, users, n = len(channel.noise), self._detector.users, self._decoder.n
+        llrs = (np.zeros((count, passes, users, n), np.int16) for _ in range(2))
+        trace = Trace(np.zeros((count, passes, users), np.int8), *llrs)
         usable, estimates = self._source.find(channel, self._probe)
         peaks = np.maximum(channel.samples.max(axis=(1, 2)), -channel.samples.min(axis=(1, 2)))
         out = ReceiverWords(
@@ -116,9 +125,10 @@ class FixedEngine:
             usable,
             _zeros(count) if limits is None else np.ascontiguousarray(limits, np.int64),
             out,
+            trace,
             self._probe,
         )
-        return out
+        return out, trace
 
     def detect_words(
         self,

@@ -37,6 +37,17 @@ class ReceiverWords(NamedTuple):
     estimates: Estimates  # without pilots, only that all are active
 
 
+class Trace(NamedTuple):
+    """Each frame's first passes, as many as there is room for: frames × passes × users."""
+
+    role: NDArray[np.int8]  # the furthest that the user got in the pass
+    llr: NDArray[np.int16]  # × n, in channel order: the detector's
+    posterior: NDArray[np.int16]  # × n: the decoder's, if it searched
+
+
+LEFT_OUT, DETECTED, CUT_SHORT, SEARCHED = range(4)
+
+
 class Users(NamedTuple):
     """What the receiver holds for each user; the user is the first axis."""
 
@@ -100,6 +111,16 @@ def deinterleave(bits: NDArray, interleaver: NDArray, codeword: NDArray) -> bool
 
 
 @kernel
+def record(
+    trace: Trace, at: tuple[int, int, int], role: int, llr: NDArray, posterior: NDArray
+) -> None:
+    if at[1] < trace.role.shape[1]:
+        trace.role[at] = role
+        for i in range(len(llr)):
+            trace.llr[at][i], trace.posterior[at][i] = llr[i], posterior[i]
+
+
+@kernel
 def iterate(
     plan: Schedule,
     detector: DetectorConstants,
@@ -109,6 +130,7 @@ def iterate(
     users: Users,
     passes: int,
     out: ReceiverWords,
+    trace: Trace,
     frame: int,
     probe: Probe,
 ) -> int:
@@ -132,8 +154,8 @@ def iterate(
                 continue
             for i in range(decoder.n):
                 s.previous[u, i] = s.llr[u, i]
+            llr, posterior, bits, role = s.llr[u], users.posterior[u], users.fresh_bits[u], DETECTED
             if decodes:
-                llr, posterior, bits = s.llr[u], users.posterior[u], users.fresh_bits[u]
                 reason, flags, tried = SearchEnd.SURE.value, 0, 0
                 confidence[u] = shortcut(decoder, w, users.checks[u], llr, bits)
                 is_searched = confidence[u] < 0
@@ -151,6 +173,8 @@ def iterate(
                 unsure += not users.sure[u]
                 out.teps[frame, u] += tried
                 out.saturation[frame] |= flags
+                role = SEARCHED if is_searched else CUT_SHORT
+            record(trace, (frame, number - 1, u), role, llr, posterior)
         if decodes:
             out.iterations[frame] += 1
             stop = stop_reason(plan, out.iterations[frame], changed, unsure_before, unsure)
@@ -170,10 +194,13 @@ def receive_frames(
     channel: ChannelWords,
     limits: NDArray,
     out: ReceiverWords,
+    trace: Trace,
     probe: Probe,
 ) -> None:
     for frame, limit in enumerate(limits):
         samples, gains, noise = channel.samples[frame], channel.gains[frame], channel.noise[frame]
         out.saturation[frame] |= prepare(detector, s, samples, gains, noise, probe)
         passes = limit if 0 < limit < plan.max_passes else plan.max_passes
-        out.reason[frame] = iterate(plan, detector, s, decoder, w, users, passes, out, frame, probe)
+        out.reason[frame] = iterate(
+            plan, detector, s, decoder, w, users, passes, out, trace, frame, probe
+        )

@@ -1,15 +1,17 @@
 """The regression's frames, with those that are aimed at what noise and corners seldom reach."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from nomajd.hw.interface.streams import Words, any_words
+from nomajd.hw.interface.streams import Words, any_words, word_range
 from nomajd.hw.tops import expected_response, find_top, ports
 from nomajd.model.design import Design
 from nomajd.model.frames import Frames
+from nomajd.model.outcomes import Saturation
 from nomajd.model.schedule import schedule
 from nomajd.sim.link.channel import Channel, draw_frames
 from nomajd.sim.stimulus.frames import Stimulus, joined, noisy_frames, stimulus, with_moving_gains
@@ -23,6 +25,8 @@ _MOST_DRAWS = 7  # each is twice as large as the last
 _FAINT = 1e-4
 _LONE_SNRS_DB = (7, 13)
 _WEAK_LLRS = (-3, 1)
+_CLEAN_SNRS_DB = (20, 60)
+_SPIKES_A_PICK = 4
 
 
 def _at_a_level(design: Design, channel: Channel) -> Channel:
@@ -42,27 +46,65 @@ def _shortcomings(design: Design, status: Words) -> NDArray:
     return 2 * (status["iterations"].ravel() == 1) + ~is_in_doubt
 
 
-def _contests(design: Design, top: str, count: int, rng: Generator) -> Stimulus:
+def _picked(draw: Callable[[int], tuple[Stimulus, NDArray]], count: int, draws: int) -> Stimulus:
+    """The frames with the least shortcomings, of draws that double until enough have none."""
+    drawn = []
+    for doubling in range(draws):
+        drawn.append(draw(count << doubling))
+        shortcomings = np.concatenate([each for _, each in drawn])
+        if (shortcomings == 0).sum() >= count:
+            break
+    best = np.argsort(shortcomings, kind="stable")[:count]
+    return joined(*(frames for frames, _ in drawn)).take(best)
+
+
+def _status(design: Design, frames: Stimulus) -> Words:
+    return expected_response(design, "receiver", frames.request).status
+
+
+def _contests(design: Design, count: int, rng: Generator) -> Stimulus:
     """Frames whose outcome hangs on what a decoder fed back.
 
     That shows on the ports only through the next pass, and only if that pass leaves some user in
     doubt. Few frames do both, so the model picks them out.
     """
-    drawn, statuses = [], []
+
+    def draw(size: int) -> tuple[Stimulus, NDArray]:
+        frames = noisy_frames(design, _draw_contests, size, rng)
+        frames.request.ctrl["iteration_limit"][:] = schedule(design).quiet_passes + _PASSES
+        return frames, _shortcomings(design, _status(design, frames))
+
     can_iterate = min(design.receiver.users, schedule(design).max_passes) > 1
-    for doubling in range(_MOST_DRAWS if can_iterate else 1):
-        drawn.append(noisy_frames(design, _draw_contests, count << doubling, rng))
-        drawn[-1].request.ctrl["iteration_limit"][:] = schedule(design).quiet_passes + _PASSES
-        statuses.append(expected_response(design, top, drawn[-1].request).status)
-        shortcomings = np.concatenate([_shortcomings(design, each) for each in statuses])
-        if (shortcomings == 0).sum() >= count:
-            break
-    best = np.argsort(shortcomings, kind="stable")[:count]
-    passes = np.concatenate([each["iterations"] for each in statuses])[best]
-    contests = joined(*drawn).take(best)
+    contests = _picked(draw, count, _MOST_DRAWS if can_iterate else 1)
     cut = slice(1, None, _CUT_SHORT_EVERY)
+    passes = _status(design, contests)["iterations"]
     contests.request.ctrl["iteration_limit"][cut] = passes[cut] - 1
     return contests
+
+
+def _draw_clean(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
+    channel, snr_db = _at_a_level(design, Channel(power_ratio=1)), rng.uniform(*_CLEAN_SNRS_DB)
+    return "one loud symbol", draw_frames(design, channel, snr_db, count, rng)
+
+
+def _spikes(design: Design, count: int, rng: Generator) -> Stimulus:
+    """Frames in which a single symbol overflows the front end, so that no other hides its flag.
+
+    With pilots the floor of the noise lets few do that, so the model picks them out.
+    """
+
+    def overflows(frames: Stimulus) -> NDArray:
+        return _status(design, frames)["saturation"].ravel() & Saturation.FRONT_END > 0
+
+    def draw(size: int) -> tuple[Stimulus, NDArray]:
+        frames = noisy_frames(design, _draw_clean, size := _SPIKES_A_PICK * size, rng)
+        did, places = overflows(frames), rng.choice(design.slot.data, size)
+        for field in ports(design).din.fields:
+            signs = rng.choice([-1, 1], (size, field.length))
+            frames.request.din[field.name][np.arange(size), places] = signs * word_range(field)[1]
+        return frames, did | ~overflows(frames)
+
+    return _picked(draw, count, _MOST_DRAWS)
 
 
 def _draw_near_misses(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
@@ -78,19 +120,23 @@ def _draw_near_misses(design: Design, turn: int, count: int, rng: Generator) -> 
     return "near miss", frames
 
 
+def _near_misses(design: Design, count: int, rng: Generator) -> Stimulus:
+    return noisy_frames(design, _draw_near_misses, count, rng)
+
+
 def regression_stimulus(design: Design, top: str, count: int, seed: int) -> Stimulus:
     """The frames of `stimulus`. In a receiver's, some give way to those that its design needs."""
     if not find_top(top).iterates:
         return stimulus(design, top, count, seed)
     rng, numbers = np.random.default_rng(seed), np.arange(count)
-    is_contest = numbers % 4 == 3
-    is_near_miss = (numbers % 4 == 1) & (design.receiver.shortcut_flips > 0)
-    parts = [stimulus(design, top, int((~is_contest & ~is_near_miss).sum()), rng)]
-    if is_near_miss.any():
-        parts.append(noisy_frames(design, _draw_near_misses, int(is_near_miss.sum()), rng))
-    if is_contest.any():
-        parts.append(_contests(design, top, int(is_contest.sum()), rng))
-    places = np.argsort(is_near_miss + 2 * is_contest, kind="stable")
-    frames = joined(*parts).take(np.argsort(places))
+    aimed = {
+        _near_misses: (numbers % 4 == 1) & (design.receiver.shortcut_flips > 0),
+        _contests: numbers % 4 == 3,
+        _spikes: numbers % 16 == 14,
+    }
+    kinds = np.select(list(aimed.values()), range(1, len(aimed) + 1))
+    parts = [stimulus(design, top, int((kinds == 0).sum()), rng)]
+    parts += [make(design, int(rows.sum()), rng) for make, rows in aimed.items() if rows.any()]
+    frames = joined(*parts).take(np.argsort(np.argsort(kinds, kind="stable")))
     frames.request.ctrl["id"] = any_words(ports(design, top).ctrl.fields[0], (count, 1, 1), rng)
     return frames

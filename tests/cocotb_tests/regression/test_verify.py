@@ -10,6 +10,7 @@ import pytest
 from marks import slow_but
 
 from nomajd import InputError, load_design, testing, verify
+from nomajd.cocotb_tests.regression import run
 from nomajd.hw.interface.verilog import signals
 from nomajd.hw.tops import TOPS, ports
 from nomajd.hw.tops.source import cached_verilog
@@ -134,6 +135,24 @@ def test_each_check_can_fail(symptom):
     result = verify(TINY, "sorter", simulator="icarus", frames=20, verilog=verilog)
     assert symptom in str(result.failures)
     assert not result.passed
+
+
+@pytest.mark.parametrize(
+    ("link", "text"),
+    [
+        ("pool0.soft", r" posterior <= (out__posterior);"),
+        ("detection.detected", r" detected__payload\[\d+:\d+\] = (llr\[\d+:0\]);"),
+    ],
+)
+def test_a_wrong_llr_inside_the_receiver_is_named_by_its_block(monkeypatch, link, text):
+    def with_a_fault(found):
+        return found[0].replace(found[1], f"{found[1]} ^ 1'h1")
+
+    verilog, count = re.subn(text, with_a_fault, cached_verilog(TINY, "receiver"))
+    assert count
+    monkeypatch.setattr(run, "cached_verilog", lambda *arguments: verilog)
+    failure = verify(TINY, simulator="icarus", frames=2).failures["one_at_a_time"]
+    assert re.match(rf"frame 0 .*, pass \d: {link} gives user 0 the LLR .* at position 0,", failure)
 
 
 def test_the_rewiring_alone_is_no_fault():

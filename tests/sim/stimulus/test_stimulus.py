@@ -149,8 +149,17 @@ def test_the_receivers_regression_has_contests_that_need_several_passes(preset, 
     assert np.flatnonzero(is_contest).tolist() == list(range(3, 200, 4))
     iterations = expected_response(design, "receiver", frames.request).status["iterations"].ravel()
     assert (iterations[is_contest] > 1).mean() > 0.7
-    usual = stimulus(design, "receiver", 150, 0)
-    assert np.array_equal(frames.request.din["re"][~is_contest], usual.request.din["re"])
+    is_usual = ~is_contest & (np.array(frames.kinds) != "one loud symbol")
+    usual = stimulus(design, "receiver", 138, 0)
+    assert np.array_equal(frames.request.din["re"][is_usual], usual.request.din["re"])
+
+
+@pytest.mark.parametrize("keys", [{}, {"receiver.pilots": 8, "receiver.antennas": 2}])
+def test_the_receivers_regression_has_frames_that_one_symbol_overflows(keys):
+    design = TINY.override({"receiver.algorithm": "maxlog", **keys})
+    frames = regression_stimulus(design, "receiver", 200, 0)
+    spikes = frames.take(np.flatnonzero(np.array(frames.kinds) == "one loud symbol"))
+    assert data_bins(design, "receiver", spikes.request)["saturation.front_end_flag"] == 12
 
 
 def test_with_flips_the_regression_has_frames_that_they_put_right():
