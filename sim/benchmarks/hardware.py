@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import partial
-from importlib.metadata import version
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from nomajd.model.design.file import load_design
 from nomajd.model.errors import InputError
 from nomajd.model.frames import Frames, SignalFrames
 from nomajd.sim.benchmarks.timing import Latency, Timing, measure_timing, sic_latency
+from nomajd.sim.engines.verilator import verilator_version
 from nomajd.sim.link.channel import Channel, draw_frames, draw_llrs
 
 FRAMES = 5000
@@ -50,8 +50,11 @@ class Row:
 _HARD: dict[str, object] = {"decoder.soft_output": "none"}
 # These two are the files of the same names in `examples`, which an installation does not have.
 _FASTEST = _HARD | {
-    "decoder.stop_probability": 0.95,
-    "receiver.max_iterations": 3,
+    "decoder.stop_probability": 0.9,
+    "decoder.max_teps": 128,
+    "receiver.shortcut_flips": 6,
+    "receiver.max_iterations": 2,
+    "formats.llr": "s5/1",
     "hardware.frames": 30,
     "hardware.decoders": 2,
     "hardware.lanes": 4,
@@ -164,7 +167,7 @@ def measure_row(row: Row, *, native: bool = False, progress: Progress = silent) 
         report("simulating")
         frames = _traffic(design, row)
         timing = measure_timing(design, row.top, frames)
-        tools = [*tools, f"verilator {version('verilator')}"]
+        tools = [*tools, f"verilator {verilator_version().removeprefix('Verilator ')}"]
         if frames is not None and frames.bits is not None:
             bits = frames.bits[0, ..., : design.payload_bits].size
         if row.beside_sic and isinstance(frames, SignalFrames):

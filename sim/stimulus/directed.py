@@ -62,6 +62,14 @@ def _status(design: Design, frames: Stimulus) -> Words:
     return expected_response(design, "receiver", frames.request).status
 
 
+def _clip_a_word(design: Design, din: Words, rows: NDArray, rng: Generator) -> None:
+    """In each of these frames, so that no other word hides its flag."""
+    limit, parts = design.formats.sample.limit, rng.choice(["re", "im"], len(rows))
+    for row, part in zip(rows, parts, strict=True):
+        words = din[part][row]
+        words.flat[rng.integers(words.size)] = rng.choice([-limit - 1, -limit, limit])
+
+
 def _contests(design: Design, count: int, rng: Generator) -> Stimulus:
     """Frames whose outcome hangs on what a decoder fed back.
 
@@ -72,6 +80,7 @@ def _contests(design: Design, count: int, rng: Generator) -> Stimulus:
     def draw(size: int) -> tuple[Stimulus, NDArray]:
         frames = noisy_frames(design, _draw_contests, size, rng)
         frames.request.ctrl["iteration_limit"][:] = schedule(design).quiet_passes + _PASSES
+        _clip_a_word(design, frames.request.din, np.flatnonzero(rng.random(size) < 0.5), rng)
         return frames, _shortcomings(design, _status(design, frames))
 
     can_iterate = min(design.receiver.users, schedule(design).max_passes) > 1
