@@ -1,6 +1,6 @@
 """The correlator for gains that differ from symbol to symbol."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.hdl import ShapeLike
 from amaranth.lib.data import ArrayLayout, View
 from amaranth.lib.wiring import In
@@ -89,20 +89,15 @@ class MovingCorrelator(Correlator):
             turns[-1][stream // c.bits_per_symbol + 1 :].any() for stream in range(c.streams)
         )
         railed = register(m, "railed", at_rail(words, c.matched_limit) & needed).any()
-        clipped = self.column.turn[-1] & Cat(magnitude(x).all() for x in self.column.samples).any()
         # The flags of one frame are all in before the first of the next.
         time = taking_clocks(design) + latency + 1
-        self._flag(
-            m,
-            delay(m, "begins", self.load, time),
-            delay(m, "clipped", clipped, time),
-            delay(
-                m,
-                "overflows",
-                railed | pipe.at(weight_railed, entry + latency + 1),
-                time - entry - latency - 1,
-            ),
-        )
+        begins = delay(m, "begins", self.load, time)
+        clipped: Value = Const(0)
+        if not design.source.estimates:  # such a source has seen the whole slot, and flags it
+            is_full = Cat(magnitude(x).all() for x in self.column.samples).any()
+            clipped = delay(m, "clipped", self.column.turn[-1] & is_full, time)
+        railed |= pipe.at(weight_railed, entry + latency + 1)
+        self._flag(m, begins, clipped, delay(m, "overflows", railed, time - entry - latency - 1))
         return m
 
     def _weigh(
