@@ -57,15 +57,16 @@ class Plan:
     misframed: list[Transaction]
     eager: list[Transaction]  # frames that the receiver decodes in its first pass
     crowd: list[Transaction]  # the hardest frame, easy ones to fill the core, then hard ones
-    # These two, if the Verilog is our receiver.
+    # These three, if the Verilog is our receiver.
     situations: dict[str, tuple[Sign, ...]] = field(default_factory=dict)
     taps: tuple[Tap, ...] = ()
+    counters: tuple[str, ...] = ()
 
     @property
     def watched(self) -> set[str]:
         """The paths of the signals inside the core that it reads."""
         paths = {sign.path for signs in self.situations.values() for sign in signs}
-        return paths.union(*(tap.signals for tap in self.taps))
+        return paths.union(self.counters, *(tap.signals for tap in self.taps))
 
     @property
     def worst_case(self) -> int:

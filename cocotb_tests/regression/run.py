@@ -26,7 +26,7 @@ from nomajd.cocotb_tests.bench.transactions import misframed, transactions
 from nomajd.cocotb_tests.regression.coverage import coverage, data_bins, first_decoded_llrs
 from nomajd.cocotb_tests.regression.plan import PLAN_FILE, AnyPlan, Plan
 from nomajd.cocotb_tests.regression.report import Verification
-from nomajd.cocotb_tests.regression.situations import situations, taps
+from nomajd.cocotb_tests.regression.situations import counters, situations, taps
 from nomajd.cocotb_tests.wrappers.adc_plan import adc_plan
 from nomajd.cocotb_tests.wrappers.dac_plan import dac_plan
 from nomajd.cocotb_tests.wrappers.dma_plan import dma_plan
@@ -119,7 +119,9 @@ def looking_inside(plan: AnyPlan, design: Design, top: str) -> AnyPlan:
     if not isinstance(plan, Plan) or not find_top(top).iterates:
         return plan
     shapes = ReceiverShapes(design)
-    return replace(plan, situations=situations(shapes), taps=taps(shapes))
+    return replace(
+        plan, situations=situations(shapes), taps=taps(shapes), counters=counters(shapes)
+    )
 
 
 def run_plan(

@@ -28,6 +28,9 @@ def scenario(body: Scenario) -> object:
         await bench.reset()
         await body(bench, random.Random(f"{PLAN.seed} {body.__name__}"))
         await bench.idle(2 * BEATS + 16)
+        for path in PLAN.counters:
+            if count := int(inner_signal(dut, path).value):
+                raise AssertionError(f"the core is empty, but {path} is {count}")
         save_sights(body.__name__, bench)
 
     return cocotb.test(name=body.__name__)(test)

@@ -1,6 +1,7 @@
 """What the regression watches inside our receiver.
 
-It counts each situation of the control, and resets in it. Each tap it compares with the model.
+It counts each situation of the control, and resets in it. Each tap it compares with the model,
+and each counter must be back at 0 when the core is empty.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,10 +12,11 @@ if TYPE_CHECKING:  # the simulator's process loads this module, and has no use f
     from nomajd.hw.receiver.layouts import ReceiverShapes
 
 CORE_PATH = ("shell", "core")
+_FRAME_COUNTS = ("occupied", "primed", "whole", "unfinished", "backlog")
 # Verilator shows only the signals that it is told of.
 WATCHED = (
-    *(("passes", name) for name in ("occupied", "running")),
-    *(("dispatcher", name) for name in ("pending", "is_open")),
+    *(("passes", name) for name in (*_FRAME_COUNTS, "running")),
+    *(("dispatcher", name) for name in ("pending", "is_open", "load*")),
     ("collector", "granted"),
     *(
         ("report", name)
@@ -72,6 +74,13 @@ def taps(shapes: "ReceiverShapes") -> tuple[Tap, ...]:
         Tap("detection.detected", beat, shapes.symbols, shapes.llr.width),
         *(Tap(f"pool{index}.soft", *soft) for index in decoders),
     )
+
+
+def counters(shapes: "ReceiverShapes") -> tuple[str, ...]:
+    """One that drifts may cost only clocks, or hang the core only after very many frames."""
+    pooled = range(shapes.decoders * (shapes.decoders > 1 and not shapes.is_tied))
+    loads = (f"control.dispatcher.load{index}" for index in pooled)
+    return (*(f"control.passes.{name}" for name in _FRAME_COUNTS), *loads)
 
 
 def _any(path: str) -> Sign:

@@ -155,6 +155,19 @@ def test_a_wrong_llr_inside_the_receiver_is_named_by_its_block(monkeypatch, link
     assert re.match(rf"frame 0 .*, pass \d: {link} gives user 0 the LLR .* at position 0,", failure)
 
 
+@pytest.mark.slow
+def test_a_counter_that_drifts_fails_though_the_results_are_right(monkeypatch):
+    design = TINY.override({"hardware.frames": 2, "receiver.algorithm": "maxlog"})
+    verilog, count = re.subn(
+        r" load1 <= (\S+) ;", r" load1 <= \1  | 4;", cached_verilog(design, "receiver")
+    )
+    assert count == 1
+    monkeypatch.setattr(run, "cached_verilog", lambda *arguments: verilog)
+    failures = verify(design, simulator="icarus", frames=2).failures
+    causes = {failure.partition(" (")[0] for failure in failures.values()}
+    assert causes == {"the core is empty, but control.dispatcher.load1 is 4"}
+
+
 def test_the_rewiring_alone_is_no_fault():
     assert verify(
         TINY, "sorter", simulator="icarus", frames=20, verilog=faulty("sorter", {})
