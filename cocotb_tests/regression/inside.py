@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
-from cocotb.handle import HierarchyObject
+from cocotb.handle import HierarchyObject, SimHandleBase
 
 from nomajd.cocotb_tests.bench.drivers import Bench
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
@@ -17,7 +17,7 @@ from nomajd.cocotb_tests.regression.plan import Plan
 from nomajd.cocotb_tests.regression.situations import CORE_PATH, Tap, flat_name
 
 
-def inner_signal(dut: HierarchyObject, path: str) -> Any:
+def inner_signal(dut: SimHandleBase, path: str) -> Any:
     if hasattr(dut, flat_name(path)):
         return getattr(dut, flat_name(path))
     return reduce(getattr, (*CORE_PATH, *path.split(".")), dut)
