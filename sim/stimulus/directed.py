@@ -14,7 +14,14 @@ from nomajd.model.frames import Frames
 from nomajd.model.outcomes import Saturation
 from nomajd.model.schedule import schedule
 from nomajd.sim.link.channel import Channel, draw_frames
-from nomajd.sim.stimulus.frames import Stimulus, joined, noisy_frames, stimulus, with_moving_gains
+from nomajd.sim.stimulus.frames import (
+    Stimulus,
+    draw_sure_errors,
+    joined,
+    noisy_frames,
+    stimulus,
+    with_moving_gains,
+)
 
 _SNRS_DB = (4, 8, 1, 6, 11, 14, 18)
 _LEVEL_DB = -6
@@ -116,6 +123,22 @@ def _spikes(design: Design, count: int, rng: Generator) -> Stimulus:
     return _picked(draw, count, _MOST_DRAWS)
 
 
+def _late_finds(design: Design, count: int, rng: Generator) -> Stimulus:
+    """Frames in which a search becomes sure only among its heavier patterns."""
+
+    def draw(size: int) -> tuple[Stimulus, NDArray]:
+        frames = noisy_frames(design, draw_sure_errors, size, rng)
+        frames.request.ctrl["iteration_limit"][:] = 1
+        status = _status(design, frames)
+        is_sure = status["confidence"] * design.formats.confidence.step >= _DOUBTFUL[1]
+        is_late = (status["teps"] > design.code.k + 1) & (status["teps"] < design.max_patterns)
+        # Failing that, the quickest to simulate.
+        work = 1 + status["teps"].sum(axis=(1, 2))
+        return frames, work * ~(is_sure & is_late).any(axis=(1, 2))
+
+    return _picked(draw, count, _MOST_DRAWS if design.max_patterns > design.code.k + 1 else 1)
+
+
 def _draw_near_misses(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
     """One user's codeword with a few weak symbols of either sign, which flips may put right."""
     users, data = design.receiver.users, design.slot.data
@@ -141,6 +164,7 @@ def regression_stimulus(design: Design, top: str, count: int, seed: int) -> Stim
     aimed = {
         _near_misses: (numbers % 4 == 1) & (design.receiver.shortcut_flips > 0),
         _contests: numbers % 4 == 3,
+        _late_finds: numbers % 16 == 10,
         _spikes: numbers % 16 == 14,
     }
     kinds = np.select(list(aimed.values()), range(1, len(aimed) + 1))

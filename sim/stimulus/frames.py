@@ -73,7 +73,7 @@ def _draw_llrs(design: Design, turn: int, count: int, rng: Generator) -> tuple[s
     return f"Eb/N0 {ebn0} dB", draw_llrs(design.code, ebn0, count, rng)
 
 
-def _draw_sure_errors(design: Design, count: int, rng: Generator) -> SignalFrames:
+def draw_sure_errors(design: Design, turn: int, count: int, rng: Generator) -> tuple[str, Frames]:
     clean = draw_frames(design, Channel("awgn", power_ratio=400), _NOISELESS_DB, count, rng)
     noise_var, data = 4 / rng.uniform(*_SURE_LLRS, count), design.slot.data
     r, pilots = clean.r, np.setdiff1d(np.arange(design.frame_length), data)
@@ -82,7 +82,7 @@ def _draw_sure_errors(design: Design, count: int, rng: Generator) -> SignalFrame
         shape = r[..., pilots].shape
         noise = rng.normal(size=shape) + 1j * rng.normal(size=shape)
         r[..., pilots] *= 1 + (noise.T * np.sqrt(noise_var * design.receiver.antennas / 2)).T
-    return replace(clean, r=r, noise_var=noise_var)
+    return "sure errors", replace(clean, r=r, noise_var=noise_var)
 
 
 def with_moving_gains(design: Design, channel: Channel, turn: int) -> Channel:
@@ -102,7 +102,7 @@ def _draw_signals(design: Design, turn: int, count: int, rng: Generator) -> tupl
         ("a zero gain", Channel(powers=(1e-30, *[1.0] * (design.receiver.users - 1)))),
     ]
     if turn % (len(channels) + 1) == len(channels):
-        return "sure errors", _draw_sure_errors(design, count, rng)
+        return draw_sure_errors(design, turn, count, rng)
     (name, channel), snr = channels[turn % (len(channels) + 1)], _SNRS_DB[turn % len(_SNRS_DB)]
     if design.source.estimates:
         activity, level = _ACTIVITIES[turn % len(_ACTIVITIES)], _LEVELS_DB[turn % len(_LEVELS_DB)]

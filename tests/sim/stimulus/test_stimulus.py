@@ -149,8 +149,8 @@ def test_the_receivers_regression_has_contests_that_need_several_passes(preset, 
     assert np.flatnonzero(is_contest).tolist() == list(range(3, 200, 4))
     iterations = expected_response(design, "receiver", frames.request).status["iterations"].ravel()
     assert (iterations[is_contest] > 1).mean() > 0.7
-    is_usual = ~is_contest & (np.array(frames.kinds) != "one loud symbol")
-    usual = stimulus(design, "receiver", 138, 0)
+    is_usual = ~is_contest & ~np.isin(np.arange(200) % 16, (10, 14))
+    usual = stimulus(design, "receiver", 126, 0)
     assert np.array_equal(frames.request.din["re"][is_usual], usual.request.din["re"])
 
 
@@ -160,6 +160,13 @@ def test_the_receivers_regression_has_frames_that_one_symbol_overflows(keys):
     frames = regression_stimulus(design, "receiver", 200, 0)
     spikes = frames.take(np.flatnonzero(np.array(frames.kinds) == "one loud symbol"))
     assert data_bins(design, "receiver", spikes.request)["saturation.front_end_flag"] == 12
+
+
+def test_the_receivers_regression_has_searches_that_stop_among_the_heavier_patterns():
+    design = load_design("small64-30")
+    frames = regression_stimulus(design, "receiver", 200, 0).take(np.arange(10, 200, 16))
+    teps = expected_response(design, "receiver", frames.request).status["teps"]
+    assert len(np.unique(teps[(teps > design.code.k + 1) & (teps < design.max_patterns)])) >= 10
 
 
 def test_with_flips_the_regression_has_frames_that_they_put_right():
