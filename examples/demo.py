@@ -16,7 +16,7 @@ SNR_DB = 16
 RECEIVERS = {
     "sic": "SIC, which decodes and cancels one user after another",
     "jd": "this receiver",
-    "genie": "the genie bound, with all other users removed",
+    "genie": "with no collision at all: what fading alone loses",
 }
 
 

@@ -52,7 +52,9 @@ def main(source: str = "air64-30") -> int:
     print("Receiving their sum in the receiver's Verilog ...", flush=True)
     samples, first_peak = zip(*sent, strict=True)
     records, counters = through_adc(design, channel(design, [*samples]), SILENCE + first_peak[0])
-    print("{slot_count} slots, {drop_count} dropped, {packet_count} packets".format(**counters))
+    total = sum(len(to_payloads(text, design.payload_bits)) for text in texts)
+    line = "{slot_count} slots, {drop_count} dropped, {packet_count} of {total} packets"
+    print(line.format(total=total, **counters))
     received = []
     for user in range(len(texts)):
         mine = [record for record in records if record["user"] == user]

@@ -18,8 +18,9 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
 ) -> None:
     """Write a commented design file."""
-    from nomajd.model.design.file import load_design, save_design
+    from nomajd.model.design.file import design_files, load_design, save_design
 
     design = load_design(preset, overrides)
     save_design(design, output, replace=force)
-    print(f"Wrote {output} for {design.code}")
+    beside = (output.with_name(name) for name in design_files(design, filename=output.name))
+    print(f"Wrote {' and '.join(map(str, beside))} for {design.code}")

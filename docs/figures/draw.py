@@ -63,7 +63,7 @@ def collision() -> Figure:
         y = 1.55 - 0.55 * user
         label(axes, 0.35, y, f"User {user}", color=colour, weight="bold")
         steps(axes, (0.7, 2.5), y, 0.14 * sent[user, :shown], colour)
-        steps(axes, (7.3, 9.1), y, 0.14 * found[user, :shown], colour)
+        steps(axes, (7.3, 9), y, 0.14 * found[user, :shown], colour)
         arrow(axes, (2.6, y), (3.15, 1 + (y - 1) / 4), colour=colour)
         arrow(axes, (6.8, 1 + (y - 1) / 2), (7.2, y), colour=colour)
     heard = frames.r[0, :shown].real
@@ -160,7 +160,7 @@ def timeline() -> Figure:
     figure = new_figure(9.2, 3.4)
     axes = figure.add_subplot(xlabel="Clock", ylabel="Frame")
     axes.barh(
-        rows, run.cycles, 0.7, ends - run.cycles, color="#d5d5d5", label="more, among the others"
+        rows, run.cycles, 0.7, ends - run.cycles, color="#d5d5d5", label="waiting for other frames"
     )
     for needs_decoder, text in enumerate(("alone, by the shortcut", "alone, with a decoder")):
         mine = run.teps.any(axis=1) == needs_decoder

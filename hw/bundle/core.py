@@ -23,6 +23,7 @@ from nomajd.hw.wrappers import Wrapper, wrapper_verilog
 from nomajd.model.design import Design
 from nomajd.model.design.file import design_files
 from nomajd.model.design.keys import INTERLEAVERS
+from nomajd.model.fixed.constants import decoder_constants
 from nomajd.model.fixed.detector_state import detector_constants
 from nomajd.model.fixed.quantiser import NOISE_HEADROOM
 
@@ -123,6 +124,7 @@ def core_files(
         "waivers": LINT_WAIVERS,
         "headroom": NOISE_HEADROOM,
         "noise_floor": floor,
+        "surest": decoder_constants(design).sigmoid.max() * formats.confidence.step,
         "floor_db": _below_full_scale(design, floor * formats.noise.step),
         "range_db": _below_full_scale(design, least_noise(design)),
         "diagram": timing_diagram(port),

@@ -42,6 +42,8 @@ def pinned_signals(names: Iterable[str]) -> frozenset[str]:
         if signal != "ports" and signal not in FORMAT_RANGES:
             raise InputError(f"cannot pin {name!r}; choose from ports, {', '.join(FORMAT_RANGES)}")
         pinned.update(PORT_SIGNALS if signal == "ports" else [signal])
+    if "confidence" in pinned:  # it is looked up by the logit, which errors alone hardly need
+        pinned.add("logit")
     return frozenset(pinned)
 
 

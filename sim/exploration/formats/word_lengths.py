@@ -163,7 +163,7 @@ class WordLengthSearch:
             step = min(range(last, -1, -1), key=lambda i: self._model.price(designs[i]))
             if (last := self._floors.last_sound(designs[: step + 1])) == step:
                 return step
-            self._progress(f"Step {step} raises an error floor; going back to step {last}.")
+            self._progress(f"That raises an error floor; undoing the last {step - last} changes.")
 
     def _confirm(self, most_frames: int) -> Trial:
         """The search favours lucky candidates, so its winner is measured again on fresh frames."""
@@ -176,7 +176,7 @@ class WordLengthSearch:
             holds = loss.loss_high_db <= self._budget
             outcome = "confirmed" if holds else "refuted"
             self.trials.append(replace(winner, change=f"step {step}", loss=loss, outcome=outcome))
-            self._progress(f"Step {step} is {outcome} on {frames:,} fresh frames: loss {loss}")
+            self._progress(f"The choice is {outcome} on {frames:,} fresh frames: loss {loss}")
             if holds:
                 return self.trials[-1]
             step = step // 2 if attempt else self._retreat(step, loss)

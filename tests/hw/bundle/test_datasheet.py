@@ -21,6 +21,13 @@ def datasheet(folder, design=TINY, top="receiver", **options):
     return (folder / "noma_rx_datasheet.md").read_text()
 
 
+def test_a_confidence_that_a_narrow_logit_holds_down_is_told(tmp_path):
+    narrow = TINY.override({"formats.logit": "s2/0"})
+    decoded = nomajd.decode(narrow, nomajd.LlrFrames(np.full((1, 8), 7.0)))
+    assert f"never exceeds {decoded.confidence[0]:.2f} |" in datasheet(tmp_path, narrow, "decoder")
+    assert "never exceeds" not in datasheet(tmp_path, TINY, "decoder")
+
+
 def test_the_bounds_are_those_of_info_and_the_typical_latency_is_near_the_median(tmp_path):
     text, facts, typical = datasheet(tmp_path), nomajd.describe(TINY), {}
     assert f"`frames_in_flight` | {facts['frames_in_flight']}:" in text

@@ -116,7 +116,7 @@ def test_the_last_check_goes_back_to_the_step_before_a_floor(explored):
 
 def test_pinned_formats_stay_and_the_others_compile_nothing():
     bler(TINY, "fixed", 40)
-    compiled, pinned = len(receive_frames.signatures), (*PORT_SIGNALS, "posterior")
+    compiled, pinned = len(receive_frames.signatures), (*PORT_SIGNALS, "logit", "posterior")
     given = TINY.override({"formats.llr": "s8/3"})
     result = explore(given, 2.0, pin=["ports", "formats.posterior"], study=BRIEF)
     before, after = formats_of(given), formats_of(result.design)
