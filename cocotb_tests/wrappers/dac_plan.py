@@ -61,7 +61,7 @@ def dac_plan(wrapper: Dac, frames: Stimulus, seed: int) -> DacPlan:
     realigned, late = some(2 * len(strobes)), some(share // 2)
     offered = [_LEAD + 2 * turn * period for turn in range(len(late))]
     resets, before = [], _SILENCE
-    for turn in range(4 + len(packets) // 25):
+    for turn in range(4 + len(packets) // 10):
         rows = some(2)
         # The packet that `dac_rst` met is sent whole or not at all.
         runs = [rows, [before, *rows]] if turn % 2 else [rows]

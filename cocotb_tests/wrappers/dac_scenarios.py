@@ -44,6 +44,7 @@ async def resets(bench: DacBench, stretches: list[Stretch], rng: random.Random) 
             await bench.dac.pulse_reset()
             await bench.dac.wait(16)
             await bench.run(stretch.offers[0][:1])
-            await bench.idle(rng.randrange(PLAN.worst_case // 2))
+            # Only an early reset is over before the packet is, whose rest must then be lost.
+            await bench.idle(rng.randrange(PLAN.worst_case // 2) if turn % 4 else turn // 2)
             await bench.dac.pulse_reset()
         bench.events["reset.core_alone" if turn % 2 else "reset.dac_alone"] += 1
