@@ -67,7 +67,7 @@ def dac_plan(wrapper: Dac, frames: Stimulus, seed: int) -> DacPlan:
         runs = [rows, [before, *rows]] if turn % 2 else [rows]
         count = _LEAD + period + wrapper.lead + int(rng.integers(period))
         resets.append(stretch({0: rows}, runs, count))
-        before = rows[0]
+        before = rows[1]
     scenarios = {
         "steady": [stretch({0: everyone}, [everyone], to_the_end(len(everyone)))],
         "strobes": [stretch({0: realigned}, [realigned], strobes[-1] + to_the_end(1), strobes)],

@@ -43,7 +43,8 @@ async def resets(bench: DacBench, stretches: list[Stretch], rng: random.Random) 
         else:
             await bench.dac.pulse_reset()
             await bench.dac.wait(16)
-            await bench.run(stretch.offers[0][:1])
+            # Not the first, which the crossing's RAM still holds and would fill any hole with.
+            await bench.run(stretch.offers[0][1:])
             # Only an early reset is over before the packet is, whose rest must then be lost.
             await bench.idle(rng.randrange(PLAN.worst_case // 2) if turn % 4 else turn // 2)
             await bench.dac.pulse_reset()
