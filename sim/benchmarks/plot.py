@@ -24,7 +24,7 @@ def rate_plot(results: Sequence[Measurement]) -> Figure:
     }
     if not points:
         raise InputError("the plot needs a routed row of a receiver or a decoder")
-    figure = new_figure(7.5, 4.4)
+    figure = new_figure(9.2, 5.4)
     axes = figure.add_subplot()
     style_axes(axes, "Logic cells", "Message rate (Mbit/s)")
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -33,6 +33,6 @@ def rate_plot(results: Sequence[Measurement]) -> Figure:
         axes.plot(cells, mbps, "o", c=COLOURS[2])
         label = f"{name}\n{microseconds:.2f} µs"
         axes.annotate(label, (cells, mbps), (0, 7), textcoords="offset points", ha="center", size=8)
-    axes.margins(0.18)
+    axes.margins(0.12)
     axes.set(xlim=(0, None), ylim=(0, None))
     return figure
