@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from fxpmath import Fxp
@@ -47,16 +48,22 @@ class Format:
         """Real values to words, through fxpmath. It is slow: for tables and constants."""
         low = -self.largest if self.signed else 0.0
         bounded = np.clip(np.asarray(values, dtype=np.float64), low, self.largest)
-        words = Fxp(
-            bounded + self.step / 2,
-            signed=self.signed,
-            n_word=self.width,
-            n_frac=self.fraction,
-            rounding="floor",
-            overflow="saturate",
-        )
-        return np.asarray(words.val, dtype=np.int64)
+        return _words(self, bounded.tobytes()).reshape(bounded.shape).copy()
 
     def real(self, words: ArrayLike) -> NDArray[np.float64]:
         """The values that words stand for."""
         return np.asarray(words, dtype=np.float64) * self.step
+
+
+@lru_cache(maxsize=256)
+def _words(form: Format, values: bytes) -> NDArray[np.int64]:
+    """`fit` weighs thousands of designs that have the same tables."""
+    words = Fxp(
+        np.frombuffer(values) + form.step / 2,
+        signed=form.signed,
+        n_word=form.width,
+        n_frac=form.fraction,
+        rounding="floor",
+        overflow="saturate",
+    )
+    return np.asarray(words.val, dtype=np.int64)
