@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, ClassVar
@@ -101,8 +101,7 @@ class AdcBench:
         most = self._plan.slots - _SPARE_SLOTS if inside is None else inside
         for index, words in enumerate(stretch.samples):
             await self._overflow(index, stretch.overflow)
-            while self._inside > most:
-                await self.adc.wait(0)
+            await self._drain(lambda: self._inside > most)
             for pin in self._data * bool(self.adc.pace.most_gap):
                 pin.value = self._rng.getrandbits(len(pin))
             strobe = await self.adc.gap(index in stretch.strobes)
@@ -113,6 +112,14 @@ class AdcBench:
                 self._time(slot, is_alone=inside == 0)
                 if inside == 0:
                     await self.adc.wait(_SETTLING_CLOCKS)
+
+    async def _drain(self, is_busy: Callable[[], bool]) -> None:
+        """The port is not to blame for the clocks in which its output is stalled."""
+        deadline = self.clocks - self.events["stall.out"] + self._plan.worst_case
+        while is_busy():
+            if self.clocks - self.events["stall.out"] > deadline:
+                raise AssertionError(f"the port hangs, with the counters at {dict(self.counts())}")
+            await self.adc.wait(0)
 
     def _time(self, slot: int, is_alone: bool) -> None:
         crossing = -(-2 * self.adc.pace.period_ps // CORE_PS)
@@ -135,11 +142,7 @@ class AdcBench:
         stretch, self.stalls = self._stretch, None
         assert stretch
         await self.adc.wait(_SETTLING_CLOCKS)
-        deadline = self.clocks + self._plan.worst_case
-        while self._inside or self._dut.m_axis_tvalid.value:
-            if self.clocks > deadline:
-                raise AssertionError(f"the port hangs, with the counters at {dict(self.counts())}")
-            await self.adc.wait(_LOOK_EVERY)
+        await self._drain(lambda: bool(self._inside or self._dut.m_axis_tvalid.value))
         counts, whole = self.counts(), len(stretch.records)
         self._check_whole(max(self._got, default=None))
         missing = [s for s, each in stretch.records.items() if all(each) and not self._got.get(s)]

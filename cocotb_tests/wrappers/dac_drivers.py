@@ -42,7 +42,6 @@ class DacBench(Bench):
 
     def __init__(self, dut: Any, plan: DacPlan, pace: Pace, rng: random.Random) -> None:
         super().__init__(dut, plan.streams, plan.worst_case)
-        self.patience = 1 << 60  # the core waits for the DAC, whose samples show any hang
         self._dut, self._plan = dut, plan
         self.dac = Converter(dut, "dac", pace.slowed(plan.core_clocks), rng)
 
@@ -55,6 +54,8 @@ class DacBench(Bench):
     async def play(self, stretch: Stretch, pauses: Pauses | None = None, rest: int = 2) -> None:
         """Rests last `rest` times a packet's clocks."""
         offers: Queue[list[Transaction]] = Queue()
+        # The core waits for the DAC, whose samples show any hang.
+        patience, self.patience = self.patience, 1 << 60
         feeder, runs = cocotb.start_soon(self._feed(offers, pauses)), stretch.samples
         await self.dac.wait(WAKE_CLOCKS)
         for index in range(len(runs[0])):
@@ -68,4 +69,5 @@ class DacBench(Bench):
                 raise AssertionError(f"sample {index} is {got}, but the model has {runs[0][index]}")
             runs = right
         feeder.cancel()
+        self.patience, self._silence = patience, 0
         self.events["sample.checked"] += len(runs[0])

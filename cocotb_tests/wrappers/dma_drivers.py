@@ -63,7 +63,7 @@ class DmaBench:
         self._due: deque[Transfer] = deque()
         self._held: tuple[int, ...] | None = None
         self.events: Counter[str] = Counter()
-        self.clocks = self.longest_frame = self._silence = 0
+        self.clocks = self.longest_frame = self._silence = self._answered = 0
         self._resetn.value = 0
         Clock(clock, 10, unit="ns").start(start_high=False)
 
@@ -72,7 +72,7 @@ class DmaBench:
         self._resetn.value = 0
         self._due.clear()
         self._scoreboard.clear()
-        self._held, self._silence = None, 0
+        self._held, self._silence, self._answered = None, 0, 0
         for driver in (self._source, self._sink):
             driver.assert_reset(True)
             driver.clear()
@@ -145,6 +145,10 @@ class DmaBench:
                 raise AssertionError("the output has tvalid though no transfer asks for it")
             if not keep or keep & (keep + 1) or (not last and keep + 1 != 1 << len(out.tkeep)):
                 raise AssertionError(f"tkeep is {keep:b} with tlast at {last}")
+            if self._held is None:
+                self._answered = 0 if last else self._answered + keep.bit_length()
+            if self._answered >= self._answer.size * len(self._due[0].frames):
+                raise AssertionError(f"the answer has no tlast after {self._answered} bytes")
         self.events["stall.in"] += offers and not takes
         self.events["stall.out"] += self._held is not None
         self.events["idle.in"] += not offers and self._source.pause and not self._source.idle()

@@ -27,17 +27,20 @@ def test_a_ctrl_beat_may_be_longer_than_the_widest_bus():
 
 
 @pytest.mark.parametrize(
-    ("signal", "value", "symptom"),
+    ("changes", "symptom"),
     [
-        ("s_axis_tready", "right | ~aresetn", "during reset"),
-        ("m_axis_tkeep", "8'hff", "was answered with"),
-        ("m_axis_tlast", "right & m_axis_tready", "tkeep is 111111 with tlast at 0"),
-        ("m_axis_tdata", "m_axis_tready", "changed while it was stalled"),
+        ({"s_axis_tready": "right | ~aresetn"}, "during reset"),
+        ({"m_axis_tkeep": "8'hff"}, "was answered with"),
+        ({"m_axis_tlast": "right & m_axis_tready"}, "tkeep is 111111 with tlast at 0"),
+        ({"m_axis_tlast": "0", "m_axis_tkeep": "8'hff"}, "has no tlast after"),
+        ({"m_axis_tdata": "m_axis_tready"}, "changed while it was stalled"),
     ],
 )
-def test_a_broken_wrapper_fails(signal, value, symptom):
+def test_a_broken_wrapper_fails(changes, symptom):
     top, end, rest = wrapper_verilog(Dma(TINY, "sorter", 64)).partition("endmodule")
-    top = top.replace(f"({signal})", "(right)").replace(f"assign {signal} =", "assign right =")
-    verilog = f"{cached_verilog(TINY, 'sorter')}{top}  assign {signal} = {value};\n{end}{rest}"
+    for signal, value in changes.items():
+        top = top.replace(f"({signal})", "(right)").replace(f"assign {signal} =", "assign right =")
+        top += f"  assign {signal} = {value};\n"
+    verilog = cached_verilog(TINY, "sorter") + top + end + rest
     failures = nomajd.verify("tiny", "sorter", frames=4, verilog=verilog, **DMA).failures
     assert any(symptom in cause for cause in failures.values())
