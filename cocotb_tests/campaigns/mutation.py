@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Literal
 
 from nomajd.cocotb_tests.bench.simulators import Simulation, check_simulator
-from nomajd.cocotb_tests.campaigns.soak import check_response
 from nomajd.cocotb_tests.formal.equivalence import Faults, selectable
+from nomajd.cocotb_tests.regression import full_speed
 from nomajd.cocotb_tests.regression.plan import AnyPlan, Plan
 from nomajd.cocotb_tests.regression.run import (
     DEFAULT_FRAMES,
@@ -35,8 +35,7 @@ from nomajd.sim.stimulus.directed import regression_stimulus
 from nomajd.sim.stimulus.frames import Stimulus
 
 MAX_FAULTS = 10_000
-# A survivor's frames, as multiples of the regression's: at full speed, and through every scenario.
-SECOND_RUN_FRAMES, STALLED_RUN_FRAMES = 25, 4
+_LONGER_RUN = 4  # a survivor's frames, as a multiple of the regression's
 
 _BY_PLUSARG = 'reg [15:0] fault; initial if (!$value$plusargs("fault=%d", fault)) fault = 0;'
 # The rtl engine takes no arguments, so there the frame id selects the fault.
@@ -51,6 +50,8 @@ _MODES = {
     "cnot1": "inverted when bit {} is 1",
 }
 
+Outcome = Literal["caught", "missed", "silent"]
+
 
 @dataclass(frozen=True)
 class Mutant:
@@ -63,7 +64,7 @@ class Mutant:
     number: int
     fault: str
     source: str  # the line of the generated Verilog
-    outcome: Literal["caught", "missed", "silent"]
+    outcome: Outcome
     evidence: str | None
     equivalent: bool = False
     retimed: bool = False
@@ -135,9 +136,8 @@ def mutation_test(
 ) -> Iterator[Mutant]:
     """Run the regression on each fault.
 
-    What survives gets many more frames on the rtl engine, then a try at a proof that it is
-    equivalent, and then a longer regression with other frames, stalls and resets.
-    With a `wrapper` the faults are in that alone, and survivors skip the rtl engine.
+    What survives gets a try at a proof that it is equivalent, and then a longer regression with
+    other frames, stalls and resets. With a `wrapper` the faults are in that alone.
     """
     check_simulator(simulator)
     if not 1 <= faults <= MAX_FAULTS:
@@ -154,9 +154,12 @@ def mutation_test(
         verilog, module, faults, seed, spared, plan.watched if isinstance(plan, Plan) else ()
     )
     mutants, lines = (folder / "mutants.v").read_text(encoding="utf-8"), verilog.splitlines()
-    others = regression_stimulus(design, top, STALLED_RUN_FRAMES * frames, seed + 2)
-    longer_plan = planned(others, seed + 2)
     commands = (folder / "faults.ys").read_text().splitlines()
+
+    @cache
+    def longer_plan() -> AnyPlan:
+        others = regression_stimulus(design, top, _LONGER_RUN * frames, seed + 2)
+        return planned(others, seed + 2)
 
     @cache
     def prover() -> Faults:
@@ -165,21 +168,19 @@ def mutation_test(
         return Faults((folder / "whole.il").read_text(), module, buses, commands, pins)
 
     @cache
-    def at_full_speed() -> tuple[RtlCore, Stimulus]:
-        more = regression_stimulus(design, top, SECOND_RUN_FRAMES * frames, seed + 1)
-        return RtlCore(design, top, _with_selector(mutants, _BY_FRAME_ID)), more
+    def rtl_engine() -> tuple[RtlCore, list[Stimulus]]:
+        core = RtlCore(design, top, _with_selector(mutants, _BY_FRAME_ID))
+        return core, list(full_speed.batches(design, top, frames, seed))
 
     @cache
-    def second_run(number: int) -> tuple[str | None, list[int]]:
-        """Any mismatch, and the clock in which each frame ended."""
-        core, more = at_full_speed()
-        more.request.ctrl["id"][:] = number
-        try:
-            run = core.run(more.request, back_to_back=True)
-            check_response(design, top, more, run.response)
-        except (AssertionError, CheckError) as error:
-            return str(error), []
-        return None, run.last_clock.tolist()
+    def at_full_speed(number: int) -> tuple[str | None, int]:
+        core, drawn = rtl_engine()
+        for each in drawn:
+            each.request.ctrl["id"][:] = number
+        failure, clocks = full_speed.run_batches(core, design, top, drawn)
+        if failure and number == 0:
+            raise CheckError(f"the regression fails without any fault: {failure}")
+        return failure, clocks
 
     with tempfile.TemporaryDirectory() as name:
         text = _with_selector(mutants, _BY_PLUSARG) + spared
@@ -196,12 +197,14 @@ def mutation_test(
             if evidence := regression(number, plan):
                 yield Mutant(number, fault, source, "caught", evidence)
                 continue
-            differs = not wrapper and second_run(number) != second_run(0)
-            if differs and (evidence := second_run(number)[0]):
-                yield Mutant(number, fault, source, "missed", evidence)
+            differs = not wrapper and at_full_speed(number) != at_full_speed(0)
+            if differs and (cause := at_full_speed(number)[0]):
+                # On Icarus, `verify` leaves this scenario out.
+                outcome: Outcome = "caught" if simulator == "verilator" else "missed"
+                yield Mutant(number, fault, source, outcome, f"{full_speed.SCENARIO}: {cause}")
             elif not differs and prover().is_equivalent(number):
                 yield Mutant(number, fault, source, "silent", None, equivalent=True)
-            elif evidence := regression(number, longer_plan):
+            elif evidence := regression(number, longer_plan()):
                 yield Mutant(number, fault, source, "missed", evidence)
             else:
                 yield Mutant(number, fault, source, "silent", None, retimed=differs)

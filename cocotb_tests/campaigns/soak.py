@@ -10,13 +10,11 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from nomajd.cocotb_tests.bench.scoreboard import Scoreboard
-from nomajd.cocotb_tests.bench.transactions import beats_of, transactions
 from nomajd.cocotb_tests.campaigns.cpp import check_cpp
+from nomajd.cocotb_tests.regression.full_speed import check_core, check_response
 from nomajd.cocotb_tests.regression.run import verify
 from nomajd.hw.bundle.cpp_model import check_cpp_top
-from nomajd.hw.interface.traffic import Response
-from nomajd.hw.tops import cycle_bounds, expected_response, ports, worst_case_cycles
+from nomajd.hw.tops import worst_case_cycles
 from nomajd.hw.tops.source import cached_verilog
 from nomajd.model.design import Design
 from nomajd.model.design.file import save_design
@@ -27,7 +25,7 @@ from nomajd.sim.engines.rtl import RtlCore
 from nomajd.sim.engines.verilator import verilator_version
 from nomajd.sim.jobs.batches import Batch, Sums
 from nomajd.sim.jobs.runner import Job, Runner
-from nomajd.sim.stimulus.frames import Stimulus, long_stimulus
+from nomajd.sim.stimulus.frames import long_stimulus
 from nomajd.sim.stimulus.random_designs import random_design, random_wrapper
 
 SOAK_ENGINES = ("rtl", "cpp")
@@ -104,20 +102,6 @@ def soak_designs(
             return
 
 
-def check_response(design: Design, top: str, frames: Stimulus, got: Response) -> None:
-    """Raise an AssertionError that names the first frame and field that differ from the model."""
-    port, expected = ports(design, top), expected_response(design, top, frames.request)
-    streams = (port.dout, port.status)
-    packed = [stream.pack(words) for stream, words in zip(streams, got, strict=True)]
-    wanted = [stream.pack(words) for stream, words in zip(streams, expected, strict=True)]
-    if not all(map(np.array_equal, packed, wanted)):
-        scoreboard = Scoreboard(port.streams)
-        for frame in transactions(design, top, frames):
-            scoreboard.expect(frame)
-            for stream, data in zip(streams, packed, strict=True):
-                scoreboard.check(stream.name, beats_of(data[frame.number]))
-
-
 @dataclass(frozen=True)
 class Soaked(Sums):
     """What equalled the model."""
@@ -129,20 +113,12 @@ class Soaked(Sums):
 _core, _cpp = lru_cache(maxsize=4)(RtlCore), lru_cache(maxsize=4)(CppEngine)
 
 
-def _run_verilog(design: Design, top: str, frames: Stimulus, back_to_back: bool) -> int:
-    run = _core(design, top).run(frames.request, back_to_back=back_to_back)
-    check_response(design, top, frames, run.response)
-    bounds, slowest = cycle_bounds(design, top), run.cycles.argmax()
-    if run.cycles[slowest] > (bound := bounds.full if back_to_back else bounds.alone):
-        raise CheckError(f"frame {slowest} took {run.cycles[slowest]} clocks, above {bound}")
-    return int(run.last_clock[-1]) + 1
-
-
 def _run_batch(design: Design, top: str, engine: str, batch: Batch) -> Soaked:
     frames = long_stimulus(design, top, batch.size, batch.rng()).take(np.arange(batch.used))
     try:
         if engine == "rtl":
-            return Soaked(batch.used, _run_verilog(design, top, frames, batch.index % 2 == 1))
+            clocks = check_core(_core(design, top), design, top, frames, batch.index % 2 == 1)
+            return Soaked(batch.used, clocks)
         check_response(design, top, frames, _cpp(design).run(top, frames.request))
     except (AssertionError, CheckError) as error:
         raise CheckError(f"batch {batch.index}: {error} (--seed {batch.seed} repeats it)") from None

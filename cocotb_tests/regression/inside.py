@@ -16,6 +16,8 @@ from nomajd.cocotb_tests.bench.scoreboard import Transaction
 from nomajd.cocotb_tests.regression.plan import Plan
 from nomajd.cocotb_tests.regression.situations import CORE_PATH, Tap, flat_name
 
+_GUESS_CLOCKS = 2  # after the last watched beat
+
 
 def inner_signal(dut: SimHandleBase, path: str) -> Any:
     if hasattr(dut, flat_name(path)):
@@ -55,11 +57,14 @@ class _Link:
 
 
 class InsideBench(Bench):
-    """Checks the detector's LLRs in every pass, and each decoder's soft output."""
+    """Checks the detector's LLRs in every pass, and each decoder's guesses and soft output."""
 
     def __init__(self, dut: HierarchyObject, plan: Plan) -> None:
         super().__init__(dut, plan.streams, plan.bounds.alone)
         self._detector, *self._decoders = (_Link(dut, tap) for tap in plan.taps)
+        self._forecast = plan.forecast
+        self._guessers = [(_Link(dut, tap), served) for tap, served in plan.forecast.guesses]
+        self._guesses: dict[_Link, deque[dict[str, int]]] = defaultdict(deque)
         self._unseated: deque[Transaction] = deque()
         self._seated: dict[int, _Expected] = {}
         # A soft output may outlast its pass, and even its frame.
@@ -67,7 +72,7 @@ class InsideBench(Bench):
         self._sending: dict[_Link, _Expected] = {}
 
     async def reset(self, clocks: int = 1) -> None:
-        for under_way in (self._unseated, self._seated, self._jobs, self._sending):
+        for under_way in (self._unseated, self._seated, self._jobs, self._sending, self._guesses):
             under_way.clear()
         await super().reset(clocks)
 
@@ -82,6 +87,9 @@ class InsideBench(Bench):
         for link in self._decoders:
             if word := link.word():
                 self._check_soft(link, word)
+        for link, _ in self._guessers:
+            if word := link.word():
+                self._check_guess(link, word)
 
     def _open_pass(self, seat: int, is_first: bool, active: int) -> None:
         if is_first and self._unseated:
@@ -104,6 +112,28 @@ class InsideBench(Bench):
         owner, size = self._seated[seat], link.tap.symbols * link.tap.width
         for user, due in owner.frame.pass_at(owner.number).llr.items():
             link.compare(owner, user, word["llr"] >> user * size, word["position"], due)
+        if self._guessers and word["position"] == self._forecast.beats - 1:
+            self._expect_guesses(seat, owner, decodes=bool(word["decodes"]))
+
+    def _expect_guesses(self, seat: int, owner: _Expected, decodes: bool) -> None:
+        """A wrong one changes no result and breaks no bound, but costs the usual frame clocks."""
+        if any(len(waiting) > _GUESS_CLOCKS for waiting in self._guesses.values()):
+            raise AssertionError(f"passes before {owner} gave a decoder no guess")
+        watched = self._forecast.beats * self._detector.tap.symbols
+        suspects = [
+            user
+            for user, llr in sorted(owner.frame.pass_at(owner.number).llr.items())
+            if decodes and min(map(abs, llr[:watched])) < self._forecast.weak_llr
+        ]
+        for link, served in self._guessers:
+            taken = [user for user in suspects if user in served][:1]
+            suspects = [user for user in suspects if user not in taken]
+            self._guesses[link].append({"seat": seat, "users": sum(1 << user for user in taken)})
+
+    def _check_guess(self, link: _Link, word: dict[str, int]) -> None:
+        due = self._guesses[link].popleft() if self._guesses[link] else None
+        if word != due:
+            raise AssertionError(f"{link.tap.path} is {word}, but the LLRs ask for {due}")
 
     def _check_soft(self, link: _Link, word: dict[str, int]) -> None:
         user = word["user"].bit_length() - 1

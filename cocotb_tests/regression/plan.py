@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from nomajd.cocotb_tests.bench.scoreboard import Transaction
-from nomajd.cocotb_tests.regression.situations import Sign, Tap
+from nomajd.cocotb_tests.regression.situations import Forecast, Sign, Tap
 from nomajd.hw.interface.streams import Stream
 from nomajd.hw.interface.timing import Bounds
 
@@ -57,16 +57,18 @@ class Plan:
     misframed: list[Transaction]
     eager: list[Transaction]  # frames that the receiver decodes in its first pass
     crowd: list[Transaction]  # the hardest frame, easy ones to fill the core, then hard ones
-    # These three, if the Verilog is our receiver.
+    # These four, if the Verilog is our receiver.
     situations: dict[str, tuple[Sign, ...]] = field(default_factory=dict)
     taps: tuple[Tap, ...] = ()
+    forecast: Forecast = field(default_factory=Forecast)
     counters: tuple[str, ...] = ()
 
     @property
     def watched(self) -> set[str]:
         """The paths of the signals inside the core that it reads."""
         paths = {sign.path for signs in self.situations.values() for sign in signs}
-        return paths.union(self.counters, *(tap.signals for tap in self.taps))
+        taps = (*self.taps, *(tap for tap, _ in self.forecast.guesses))
+        return paths.union(self.counters, *(tap.signals for tap in taps))
 
     @property
     def worst_case(self) -> int:

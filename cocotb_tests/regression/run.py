@@ -23,10 +23,11 @@ from nomajd.cocotb_tests.bench.simulators import (
     check_simulator,
 )
 from nomajd.cocotb_tests.bench.transactions import misframed, transactions
+from nomajd.cocotb_tests.regression import full_speed
 from nomajd.cocotb_tests.regression.coverage import coverage, data_bins, first_decoded_llrs
 from nomajd.cocotb_tests.regression.plan import PLAN_FILE, AnyPlan, Plan
 from nomajd.cocotb_tests.regression.report import Verification
-from nomajd.cocotb_tests.regression.situations import counters, situations, taps
+from nomajd.cocotb_tests.regression.situations import counters, forecast, situations, taps
 from nomajd.cocotb_tests.wrappers.adc_plan import adc_plan
 from nomajd.cocotb_tests.wrappers.dac_plan import dac_plan
 from nomajd.cocotb_tests.wrappers.dma_plan import dma_plan
@@ -46,6 +47,7 @@ from nomajd.model.design.file import Source, as_design
 from nomajd.model.errors import InputError, whole_number
 from nomajd.model.frames import Frames
 from nomajd.model.storage import check_output, replacing, write_text
+from nomajd.sim.engines.rtl import RtlCore
 from nomajd.sim.stimulus.directed import regression_stimulus
 from nomajd.sim.stimulus.frames import Stimulus, own_stimulus
 
@@ -120,7 +122,11 @@ def looking_inside(plan: AnyPlan, design: Design, top: str) -> AnyPlan:
         return plan
     shapes = ReceiverShapes(design)
     return replace(
-        plan, situations=situations(shapes), taps=taps(shapes), counters=counters(shapes)
+        plan,
+        situations=situations(shapes),
+        taps=taps(shapes),
+        forecast=forecast(shapes, watched_beats(shapes)),
+        counters=counters(shapes),
     )
 
 
@@ -211,13 +217,19 @@ def verify(
         outcomes = run_plan(simulation, plan)
         passed = (folder / f"{name}.json" for name, failure in outcomes.items() if not failure)
         seen = [json.loads(path.read_text()) for path in passed]
+        clocks = sum(each["clocks"] for each in seen)
+        is_plain = verilog is None and own_frames is None and not wrapper
+        if simulator == "verilator" and is_plain and not any(outcomes.values()):
+            drawn = full_speed.batches(design, top, len(chosen.kinds), seed)
+            failure, more = full_speed.run_batches(RtlCore(design, top), design, top, drawn)
+            outcomes[full_speed.SCENARIO], clocks = failure, clocks + more
         events: Counter[str] = Counter()
         for each in seen:
             events.update(each["events"])
         bins: dict[str, int] = {}
         if not any(outcomes.values()) and wrapper:
-            drawn = {} if isinstance(wrapper, Adc) else data_bins(design, top, chosen.request)
-            bins = dict(sorted({**drawn, **events}.items()))
+            of_data = {} if isinstance(wrapper, Adc) else data_bins(design, top, chosen.request)
+            bins = dict(sorted({**of_data, **events}.items()))
         elif not any(outcomes.values()):
             bins = coverage(design, top, chosen.request, events)
         result = Verification(
@@ -226,7 +238,7 @@ def verify(
             seed=seed,
             frames=len(chosen.kinds),
             scenarios=outcomes,
-            clocks=sum(each["clocks"] for each in seen),
+            clocks=clocks,
             longest_frame=max((each["longest"] for each in seen), default=0),
             worst_case_cycles=plan.worst_case,
             coverage=bins,

@@ -30,7 +30,7 @@ WATCHED = (
     ),
     *(("pool0", name) for name in ("order__start", "changes", "dropping")),
     ("detection", "detected__*"),
-    ("pool*", "soft__*"),
+    *(("pool*", name) for name in ("soft__*", "guess__*")),
 )
 FLAT_PREFIX = "inside_"
 
@@ -53,12 +53,20 @@ class Tap(NamedTuple):
 
     path: str
     fields: dict[str, tuple[int, int]]  # the offset and width of each in the payload
-    symbols: int
-    width: int
+    symbols: int = 0
+    width: int = 0
 
     @property
     def signals(self) -> tuple[str, str]:
         return f"{self.path}__valid", f"{self.path}__payload"
+
+
+class Forecast(NamedTuple):
+    """An LLR below `weak_llr` in a pass's first `beats` gets its user a decoder ahead of time."""
+
+    beats: int = 0
+    weak_llr: int = 0
+    guesses: tuple[tuple[Tap, range], ...] = ()  # each decoder's, with the users that it serves
 
 
 def _fields(layout: "Layout", start: int = 0) -> dict[str, tuple[int, int]]:
@@ -74,6 +82,12 @@ def taps(shapes: "ReceiverShapes") -> tuple[Tap, ...]:
         Tap("detection.detected", beat, shapes.symbols, shapes.llr.width),
         *(Tap(f"pool{index}.soft", *soft) for index in decoders),
     )
+
+
+def forecast(shapes: "ReceiverShapes", beats: int) -> Forecast:
+    decoders, job = range(shapes.decoders * shapes.has_shortcut), _fields(shapes.job)
+    guesses = ((Tap(f"pool{index}.guess", job), shapes.served(index)) for index in decoders)
+    return Forecast(beats, shapes.plan.weak_llr, tuple(guesses))
 
 
 def counters(shapes: "ReceiverShapes") -> tuple[str, ...]:

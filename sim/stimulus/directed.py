@@ -156,7 +156,7 @@ def _near_misses(design: Design, count: int, rng: Generator) -> Stimulus:
     return noisy_frames(design, _draw_near_misses, count, rng)
 
 
-def regression_stimulus(design: Design, top: str, count: int, seed: int) -> Stimulus:
+def regression_stimulus(design: Design, top: str, count: int, seed: int | Generator) -> Stimulus:
     """The frames of `stimulus`. In a receiver's, some give way to those that its design needs."""
     if not find_top(top).iterates:
         return stimulus(design, top, count, seed)

@@ -1,12 +1,12 @@
 import json
 import re
 from functools import partial
-from unittest.mock import Mock
 
 import pytest
 
 from nomajd import load_design
 from nomajd.cocotb_tests.campaigns import mutation, soak
+from nomajd.cocotb_tests.regression import full_speed
 from nomajd.cocotb_tests.regression.plan import SCENARIOS
 from nomajd.hw.tops.source import cached_verilog
 
@@ -46,8 +46,7 @@ def test_a_survivor_of_the_run_at_full_speed_goes_through_every_scenario_again(m
         return run_plan(simulation, plan, *plusargs, **options) if len(plan.frames) > 30 else {}
 
     monkeypatch.setattr(mutation, "run_plan", only_if_longer)
-    monkeypatch.setattr(mutation, "check_response", lambda *arguments: None)
-    monkeypatch.setattr(mutation, "RtlCore", lambda *arguments: Mock())
+    monkeypatch.setattr(full_speed, "check_core", lambda *arguments, **options: 1)
     options = {"faults": 8, "frames": 30, "simulator": "icarus"}
     first = next(mutation.mutation_test(load_design("tiny"), "sorter", **options))
     assert (first.outcome, first.equivalent) == ("missed", False)
@@ -56,12 +55,11 @@ def test_a_survivor_of_the_run_at_full_speed_goes_through_every_scenario_again(m
 
 @pytest.mark.slow
 def test_a_fault_that_only_moves_the_results_in_time_is_told_apart(monkeypatch):
-    def late_by_its_number(request, **options):
-        return Mock(last_clock=request.ctrl["id"].ravel().copy())
+    def late_by_its_number(core, design, top, frames, **options):
+        return int(frames.request.ctrl["id"].max())
 
     monkeypatch.setattr(mutation, "run_plan", lambda *arguments, **options: {"blind": None})
-    monkeypatch.setattr(mutation, "check_response", lambda *arguments: None)
-    monkeypatch.setattr(mutation, "RtlCore", lambda *arguments: Mock(run=late_by_its_number))
+    monkeypatch.setattr(full_speed, "check_core", late_by_its_number)
     options = {"faults": 8, "frames": 30, "simulator": "icarus"}
     first = next(mutation.mutation_test(load_design("tiny"), "sorter", **options))
     assert (first.outcome, first.equivalent, first.retimed) == ("silent", False, True)

@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -53,7 +54,7 @@ def test_the_receiver_on_verilator(cli, tmp_path):
     assert report["coverage"]["reset.collecting"] == 1
     assert [name for name in report["missed_bins"] if name.startswith(groups)] == []
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
-    assert (suite.get("tests"), suite.get("failures"), len(suite)) == ("8", "0", 8)
+    assert (suite.get("tests"), suite.get("failures"), len(suite)) == ("9", "0", 9)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +154,28 @@ def test_a_wrong_llr_inside_the_receiver_is_named_by_its_block(monkeypatch, link
     monkeypatch.setattr(run, "cached_verilog", lambda *arguments: verilog)
     failure = verify(TINY, simulator="icarus", frames=2).failures["one_at_a_time"]
     assert re.match(rf"frame 0 .*, pass \d: {link} gives user 0 the LLR .* at position 0,", failure)
+
+
+@pytest.mark.slow
+def test_a_fault_that_few_frames_show_fails_at_full_speed(monkeypatch):
+    flipped = "inner_m_axis_dout_tdata ^ (beats == 2000)"
+    counter = "reg [15:0] beats = 0; always @(posedge aclk) beats <= beats + m_axis_dout_tvalid;"
+    verilog = faulty("sorter", {"m_axis_dout_tdata": flipped}, counter)
+    monkeypatch.setattr(run, "RtlCore", partial(run.RtlCore, verilog=verilog))
+    (name, failure), *others = verify(TINY, "sorter", frames=20).failures.items()
+    assert (name, others) == ("full_speed", [])
+    assert re.match(r"batch 0: frame 250 .*--seed 0 --frames 20 repeats it", failure)
+
+
+@pytest.mark.slow
+def test_a_wrong_guess_fails_though_the_results_are_right(monkeypatch):
+    design = TINY.override({"receiver.shortcut": True, "hardware.decoders": 1})
+    verilog, count = re.subn(r" guess0 <= .*;", " guess0 <= 0;", cached_verilog(design, "receiver"))
+    assert count == 1
+    assert verify(design, simulator="icarus", frames=4, verilog=verilog).passed
+    monkeypatch.setattr(run, "cached_verilog", lambda *arguments: verilog)
+    failure = verify(design, simulator="icarus", frames=4).failures["one_at_a_time"]
+    assert failure.startswith("pool0.guess is {'seat': 0, 'users': 0}, but the LLRs ask for")
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from marks import slow_but
 
 from nomajd import load_design, verify
 from nomajd.cocotb_tests.campaigns.cpp import check_cpp
-from nomajd.cocotb_tests.campaigns.soak import check_response
+from nomajd.cocotb_tests.regression.full_speed import check_response
 from nomajd.hw.tops import cycle_bounds, design_for
 from nomajd.sim.engines.rtl import RtlCore
 from nomajd.sim.stimulus.directed import regression_stimulus

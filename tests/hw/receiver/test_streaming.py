@@ -14,7 +14,7 @@ from nomajd import (
     save_data,
     verify,
 )
-from nomajd.cocotb_tests.campaigns.soak import check_response
+from nomajd.cocotb_tests.regression.full_speed import check_response
 from nomajd.hw.tops import cycle_bounds
 from nomajd.sim.benchmarks.hostile import hostile_cycles
 from nomajd.sim.engines.rtl import RtlCore

@@ -13,7 +13,7 @@ from nomajd import (
     load_design,
     sample_frames,
 )
-from nomajd.cocotb_tests.campaigns.soak import check_response
+from nomajd.cocotb_tests.regression.full_speed import check_response
 from nomajd.hw.interface.traffic import to_request
 from nomajd.hw.tops.source import cached_verilog
 from nomajd.sim.engines.rtl import RtlCore
