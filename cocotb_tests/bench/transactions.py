@@ -27,16 +27,20 @@ def beats_of(data: NDArray[np.uint8]) -> list[int]:
     return [int.from_bytes(beat.tobytes(), "little") for beat in data]
 
 
-def _with_garbage(stream: Stream, words: Words, rng: Generator) -> NDArray[np.uint8]:
-    """Packed words with random bits in the padding, which a core must ignore."""
-    data = stream.pack(words)
+def used_bits(stream: Stream) -> NDArray[np.uint8]:
+    """beats × bytes, with zeros for the padding."""
     ones = {
         field.name: np.full(
             (stream.positions, field.length), 1 if field.is_vector else (1 << field.width) - 1
         )
         for field in stream.fields
     }
-    used = stream.pack(ones)
+    return stream.pack(ones)
+
+
+def _with_garbage(stream: Stream, words: Words, rng: Generator) -> NDArray[np.uint8]:
+    """Packed words with random bits in the padding, which a core must ignore."""
+    data, used = stream.pack(words), used_bits(stream)
     return data & used | rng.integers(256, size=data.shape, dtype=np.uint8) & ~used
 
 

@@ -22,7 +22,8 @@ from nomajd.cocotb_tests.regression.run import (
     make_plan,
     run_plan,
 )
-from nomajd.cocotb_tests.regression.situations import CORE_PATH, flat_name
+from nomajd.cocotb_tests.regression.situations import CORE_PATH, WRAPPER_PATH, flat_name
+from nomajd.cocotb_tests.wrappers.adc_drivers import AdcPlan
 from nomajd.hw.interface.verilog import buses_of
 from nomajd.hw.synth.tools import Tool, cached_step
 from nomajd.hw.tops import ports
@@ -78,7 +79,8 @@ def _mutate(
     `spared` is the Verilog of a module inside. It gets no fault, and is only in whole.il.
     The `watched` signals keep names by which the bench finds them.
     """
-    yosys, names = Tool("yosys"), {".".join([*CORE_PATH, x]): flat_name(x) for x in sorted(watched)}
+    yosys, root = Tool("yosys"), WRAPPER_PATH if spared else CORE_PATH
+    names = {".".join([*root, path]): flat_name(path) for path in sorted(watched)}
     renames = "".join(f"rename {old} {new}; " for old, new in names.items())
     keeps = "".join(f"setattr -set keep 1 w:{name}; " for name in names)
     # Dead and constant bits go first: a fault in one would say nothing about the regression.
@@ -150,9 +152,8 @@ def mutation_test(
     verilog, module, spared = cached_verilog(design, top), design.name, ""
     if wrapper:
         verilog, module, spared = wrapper_verilog(wrapper), wrapper.module, verilog
-    folder = _mutate(
-        verilog, module, faults, seed, spared, plan.watched if isinstance(plan, Plan) else ()
-    )
+    watched = plan.watched if isinstance(plan, Plan | AdcPlan) else ()
+    folder = _mutate(verilog, module, faults, seed, spared, watched)
     mutants, lines = (folder / "mutants.v").read_text(encoding="utf-8"), verilog.splitlines()
     commands = (folder / "faults.ys").read_text().splitlines()
 

@@ -19,10 +19,10 @@ from nomajd.cocotb_tests.regression.situations import CORE_PATH, Tap, flat_name
 _GUESS_CLOCKS = 2  # after the last watched beat
 
 
-def inner_signal(dut: SimHandleBase, path: str) -> Any:
+def inner_signal(dut: SimHandleBase, path: str, root: Sequence[str] = CORE_PATH) -> Any:
     if hasattr(dut, flat_name(path)):
         return getattr(dut, flat_name(path))
-    return reduce(getattr, (*CORE_PATH, *path.split(".")), dut)
+    return reduce(getattr, (*root, *path.split(".")), dut)
 
 
 class _Expected(NamedTuple):

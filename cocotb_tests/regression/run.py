@@ -28,6 +28,7 @@ from nomajd.cocotb_tests.regression.coverage import coverage, data_bins, first_d
 from nomajd.cocotb_tests.regression.plan import PLAN_FILE, AnyPlan, Plan
 from nomajd.cocotb_tests.regression.report import Verification
 from nomajd.cocotb_tests.regression.situations import counters, forecast, situations, taps
+from nomajd.cocotb_tests.wrappers.adc_drivers import CORE_INPUT, AdcPlan
 from nomajd.cocotb_tests.wrappers.adc_plan import adc_plan
 from nomajd.cocotb_tests.wrappers.dac_plan import dac_plan
 from nomajd.cocotb_tests.wrappers.dma_plan import dma_plan
@@ -118,6 +119,8 @@ def make_plan(
 
 def looking_inside(plan: AnyPlan, design: Design, top: str) -> AnyPlan:
     """For Verilog that is as generated, whose inner names are known."""
+    if isinstance(plan, AdcPlan):
+        return replace(plan, watched=CORE_INPUT)
     if not isinstance(plan, Plan) or not find_top(top).iterates:
         return plan
     shapes = ReceiverShapes(design)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:  # the simulator's process loads this module, and has no use f
 
     from nomajd.hw.receiver.layouts import ReceiverShapes
 
-CORE_PATH = ("shell", "core")
+CORE_PATH, WRAPPER_PATH = ("shell", "core"), ("shell",)
 _FRAME_COUNTS = ("occupied", "primed", "whole", "unfinished", "backlog")
 # Verilator shows only the signals that it is told of.
 WATCHED = (
@@ -31,6 +31,7 @@ WATCHED = (
     *(("pool0", name) for name in ("order__start", "changes", "dropping")),
     ("detection", "detected__*"),
     *(("pool*", name) for name in ("soft__*", "guess__*")),
+    ("feeder", "s_axis_din_*"),
 )
 FLAT_PREFIX = "inside_"
 

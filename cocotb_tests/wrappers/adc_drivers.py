@@ -12,9 +12,13 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 
 from nomajd.cocotb_tests.bench.scoreboard import differences
+from nomajd.cocotb_tests.regression.inside import inner_signal
+from nomajd.cocotb_tests.regression.situations import WRAPPER_PATH
 from nomajd.cocotb_tests.wrappers.converter_bench import CORE_PS, Converter, Pace
 from nomajd.hw.interface.streams import Stream
 from nomajd.hw.interface.timing import WAKE_CLOCKS
+
+CORE_INPUT = tuple(f"feeder.s_axis_din_{role}" for role in ("tvalid", "tready", "tdata"))
 
 _LOOK_EVERY = 8  # clocks, at the counters
 _SPARE_SLOTS = 6  # that may be on their way to the queue when the bench holds back
@@ -29,6 +33,7 @@ class Stretch:
     strobes: frozenset[int]
     gains: tuple[int, ...]  # if there are several, the bench changes between them at any time
     records: dict[int, list[list[int]]]  # for each whole slot and each gain
+    symbols: dict[int, list[list[int]]]  # likewise: the beats that the core must get
     last_samples: dict[int, int]  # the whole slot that each completes
     ended: int
     clipped: int
@@ -50,6 +55,8 @@ class AdcPlan:
     worst_case: int
     seed: int
     scenarios: dict[str, list[Stretch]]
+    used_bits: list[int]  # of each beat that the core gets
+    watched: tuple[str, ...] = ()  # CORE_INPUT, if the Verilog is ours
 
 
 class AdcBench:
@@ -58,6 +65,7 @@ class AdcBench:
     def __init__(self, dut: Any, plan: AdcPlan, pace: Pace, rng: random.Random) -> None:
         self._dut, self._plan, self._rng = dut, plan, rng
         self.adc, self._data = Converter(dut, "adc", pace, rng), [dut[p] for p in plan.data_pins]
+        self._core_input = [inner_signal(dut, path, WRAPPER_PATH) for path in plan.watched]
         self.stalls: Iterator[bool] | None = None
         self.events: Counter[str] = Counter()
         self.clocks = self.longest_frame = 0
@@ -73,6 +81,8 @@ class AdcBench:
         self._got: defaultdict[int, list[int]] = defaultdict(list)
         self._deadlines: dict[int, tuple[int, int]] = {}
         self._beats: list[int] = []
+        self._symbols: list[int] = []
+        self._last_fed = -1
         self._held: tuple[int, int] | None = None
         self._inside = 0
 
@@ -95,6 +105,7 @@ class AdcBench:
         """Let the port wake, and give it samples; but none while over `inside` slots wait."""
         await self.adc.wait(WAKE_CLOCKS)
         self._base, self._stretch = self._base + self.counts(), stretch
+        self._last_fed = -1
         self._got.clear()
         self._deadlines.clear()
         self._dut.gain.value = stretch.gains[0]
@@ -172,6 +183,8 @@ class AdcBench:
             self.clocks += 1
             if not dut.aresetn.value:
                 continue
+            if self._core_input:
+                self._watch_core_input()
             self._watch_output()
             dut.m_axis_tready.value = int(not next(self.stalls or stalls))
             if self.clocks % _LOOK_EVERY == 0:
@@ -179,6 +192,23 @@ class AdcBench:
                 self._inside = int(slots.value) - sum(int(each.value) for each in gone)
                 if self._stretch and self._stretch.gains[1:]:
                     dut.gain.value = self._rng.choice(self._stretch.gains)
+
+    def _watch_core_input(self) -> None:
+        """The records show a wrong symbol only if it changes an accepted packet."""
+        (valid, ready, data), used = self._core_input, self._plan.used_bits
+        if valid.value and ready.value:
+            self._symbols.append(int(data.value) & used[len(self._symbols)])
+        if len(self._symbols) < len(used):
+            return
+        due = self._stretch.symbols if self._stretch else {}
+        fitting = [
+            s for s, choices in due.items() if s > self._last_fed and self._symbols in choices
+        ]
+        if not fitting:
+            raise AssertionError(
+                f"the core gets symbols that the model has in no slot from {self._last_fed + 1} on"
+            )
+        self._symbols, self._last_fed = [], fitting[0]
 
     def _watch_output(self) -> None:
         dut, width = self._dut, len(self._dut.m_axis_tdata)

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from nomajd.cocotb_tests.bench.transactions import beats_of
+from nomajd.cocotb_tests.bench.transactions import beats_of, used_bits
 from nomajd.cocotb_tests.wrappers.adc_drivers import AdcPlan, Stretch
 from nomajd.hw.converters.records import record_words
 from nomajd.hw.converters.symbol_filter import filter_clocks
 from nomajd.hw.interface.traffic import slots_request
-from nomajd.hw.tops import expected_response
+from nomajd.hw.tops import expected_response, ports
 from nomajd.hw.wrappers.adc import FIFO_SAMPLES, Adc, data_pins
 from nomajd.model.converters.adc import GAIN, Constants, slot_words, take_slots, to_adc_words
 from nomajd.model.converters.timing import CONVERTER_WORD, first_half
@@ -23,6 +23,7 @@ from nomajd.sim.link.channel import Channel, draw_bursts
 _FEWEST_SLOTS = 3
 _RESETS = 7
 _STRUCK_GAIN = 32
+_FAINT_GAIN = 117  # as a word: under a half, and with many ones
 
 
 def awkward_distances(design: Design, count: int, rng: Generator) -> list[int]:
@@ -67,21 +68,23 @@ class _Planner:
     def _stretch(
         self, samples: NDArray, strobes: list[int], *gains: int, overflow: range = range(0)
     ) -> Stretch:
-        design, record = self._design, self._wrapper.record
+        design, record, din = self._design, self._wrapper.record, ports(self._design).din
         lost = np.isin(np.arange(len(samples)), overflow[FIFO_SAMPLES:])
         taken, clipped = take_slots(design, samples, strobes, lost), 0
         records: dict[int, list[list[int]]] = {slot: [] for slot in taken.numbers.tolist()}
+        symbols: dict[int, list[list[int]]] = {slot: [] for slot in records}
         for gain in gains * bool(records):
             request = slots_request(slot_words(design, taken.centred, gain))
             response = expected_response(design, "receiver", request)
             words = record_words(design, response, taken.numbers)
             packed = record.pack(words)[:, 0]
-            for slot, choices in records.items():
-                choices.append(beats_of(packed[words["slot"].ravel() == slot]))
+            for slot, fed in zip(records, din.pack(request.din) & used_bits(din), strict=True):
+                records[slot].append(beats_of(packed[words["slot"].ravel() == slot]))
+                symbols[slot].append(beats_of(fed))
             clipped = int(np.count_nonzero(response.status["saturation"] & Saturation.INPUT))
         last = dict(zip(taken.last_samples.tolist(), records, strict=True))
         given = (samples.tolist(), frozenset(strobes), gains)
-        return Stretch(*given, records, last, taken.ended, clipped, overflow)
+        return Stretch(*given, records, symbols, last, taken.ended, clipped, overflow)
 
     def plain(self, count: int, *factors: float) -> Stretch:
         """With a gain for each factor, by which it is too high."""
@@ -101,18 +104,21 @@ class _Planner:
         samples = np.concatenate([packets, *rails, noise, again])
         return self._stretch(samples, [air.lead, second], gain)
 
-    def struck(self, count: int) -> Stretch:
-        """Weak packets on a large DC, and in each a strike that overflows the filter."""
+    def struck(self, count: int, sign: int) -> Stretch:
+        """Weak packets on a large DC, and in each a strike that overflows the filter.
+
+        At the second gain, which is far too low, the core sees where the filter saturates.
+        """
         design, gain, limit = self._design, _STRUCK_GAIN << GAIN.fraction, CONVERTER_WORD.limit
         air, rate = _Air(design, gain, self._rng), design.waveform.samples_per_symbol
         lead = air.lead + (4 << Constants.of(design).dc_shifts[0])
-        signs = self._rng.choice([-1, 1]) * np.resize([1, -1], 2 * design.receiver.antennas)
+        signs = np.resize([sign, -sign], 2 * design.receiver.antennas)
         samples = air.slots(count, lead) + signs * (limit - limit // _STRUCK_GAIN)
         for slot in range(count):
             at = lead + slot * self._period + rate * int(self._rng.integers(design.frame_length))
             row = slot % len(signs)
             samples[at - rate + 1 : at + rate, row] = -signs[row] * limit
-        return self._stretch(samples.clip(-limit, limit), [lead], gain)
+        return self._stretch(samples.clip(-limit, limit), [lead], gain, _FAINT_GAIN)
 
     def realigned(self, count: int) -> Stretch:
         """Each strobe is followed by a whole slot, and then by some of the next."""
@@ -148,7 +154,7 @@ def adc_plan(wrapper: Adc, slots: int, seed: int) -> AdcPlan:
     design, planner = wrapper.design, _Planner(wrapper, np.random.default_rng([seed, 3]))
     share, period = max(slots // 10, _FEWEST_SLOTS), slot_period(design)
     scenarios = {
-        "steady": [planner.plain(2 * share), planner.struck(share)],
+        "steady": [planner.plain(2 * share), planner.struck(share, 1), planner.struck(share, -1)],
         "fast_clock": [planner.extreme(share)],
         "slow_clock": [planner.plain(share, 5)],
         "strobes": [planner.realigned(max(2 * share, 7))],
@@ -160,4 +166,5 @@ def adc_plan(wrapper: Adc, slots: int, seed: int) -> AdcPlan:
     held = 3 * (FIFO_SAMPLES + filter_clocks(design) + Constants.of(design).after)
     bounds = (wrapper.latency(0), wrapper.latency(wrapper.slots - 1))
     sizes = (wrapper.slots, period, 1 + held // period)
-    return AdcPlan(wrapper.record, data_pins(design), *sizes, *bounds, seed, scenarios)
+    used = beats_of(used_bits(ports(design).din))
+    return AdcPlan(wrapper.record, data_pins(design), *sizes, *bounds, seed, scenarios, used)

@@ -11,6 +11,7 @@ import pytest
 import serial
 
 import nomajd
+from nomajd.cocotb_tests.regression import run as regression
 from nomajd.hw.converters.records import record_stream
 from nomajd.hw.interface.streams import any_words
 from nomajd.hw.synth.tools import Tool
@@ -66,6 +67,18 @@ def test_a_broken_port_fails(top, signal, value, symptom):
     verilog = f"{cached_verilog(GROUPS, top)}{head}  assign {signal} = {value};\n{end}{rest}"
     result = nomajd.verify(GROUPS, top, bus="adc", simulator="icarus", frames=4, verilog=verilog)
     assert any(symptom in cause for cause in result.failures.values())
+
+
+def test_a_wrong_symbol_fails_before_any_record_shows_it(monkeypatch):
+    verilog, count = re.subn(
+        r"( assign s_axis_din_tdata\[\d+:0\] = beats__payload\[\d+:0\]);",
+        r"\1 ^ 1'h1;",
+        wrapper_verilog(find_wrapper(GROUPS, "receiver", "adc")),
+    )
+    assert count == 1
+    monkeypatch.setattr(regression, "wrapper_verilog", lambda wrapper: verilog)
+    failures = nomajd.verify(GROUPS, bus="adc", simulator="icarus", frames=1).failures
+    assert "symbols that the model has in no slot from 0 on" in failures["steady"]
 
 
 @pytest.mark.parametrize(
