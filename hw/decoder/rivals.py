@@ -36,7 +36,7 @@ class Rivals(wiring.Component):
 
     Candidates at or above a ceiling cannot change the output and are dropped. When a batch has
     several below it, `advance` falls and holds the lanes. The ceiling may lag: that costs time,
-    never a result. `clear` must come between searches.
+    never a result. So with one lane it stays at the top. `clear` must come between searches.
 
     `drained` pulses when `distance` has seen all before an `ends`, or has reached `sure_distance`
     while `may_stop` is high. In that case `stops` pulses too, and the lanes must drop what they
@@ -99,14 +99,18 @@ class Rivals(wiring.Component):
         m.d.comb += self.teps.eq(Mux(stopped, teps_at_stop, tried))
         m.d.comb += self.teps_length.eq(Mux(stopped, length_at_stop, length))
 
-        self._compete(
+        competes = delay(m, "competes", live, 1, resets=True)
+        worse, beats = self._compete(
             m,
-            ceiling,
-            competes=delay(m, "competes", live, 1, resets=True),
+            competes,
             leads=delay(m, "leads", live & improves, 1, resets=True),
             loser=wire(m, "loser", Mux(improves, best, distance)),
             difference=register(m, "challenger", difference),
         )
+        if shapes.lanes == 1:
+            m.d.comb += ceiling.eq(c.distance_limit)
+            return m
+        self._lower(m, ceiling, competes, worse, beats)
         with m.If(begins):  # the first batch is a clock behind
             m.d.sync += ceiling.eq(saturate(first + c.reach, c.distance_limit))
         return m
@@ -161,14 +165,9 @@ class Rivals(wiring.Component):
         )
 
     def _compete(
-        self,
-        m: Module,
-        ceiling: Value,
-        competes: Value,
-        leads: Value,
-        loser: Value,
-        difference: Value,
-    ) -> None:
+        self, m: Module, competes: Value, leads: Value, loser: Value, difference: Value
+    ) -> tuple[Value, list[Value]]:
+        """Gives `loser` a clock later, and whether that beats each place's rival."""
         shapes, c = self._shapes, self._shapes.constants
         worse = register(m, "worse", loser)
         best = Signal(shapes.n, name="best_difference", reset_less=True)
@@ -181,11 +180,21 @@ class Rivals(wiring.Component):
             m.d.sync += self.second.eq(c.distance_limit)
         with m.Elif(competes & (worse < self.second)):
             m.d.sync += self.second.eq(worse)
+        if not c.is_soft:
+            return worse, []
+        return worse, self._keep_rivals(m, competes, difference ^ best, worse, loser)
 
+    def _lower(
+        self, m: Module, ceiling: Value, competes: Value, worse: Value, beats: list[Value]
+    ) -> None:
+        shapes, c = self._shapes, self._shapes.constants
         # With no rivals to keep, only a distance below every loser's can matter.
         is_futile, futile = competes, worse
         if c.is_soft:
-            is_futile = self._keep_rivals(m, competes, difference ^ best, worse, loser)
+            # A distance that beats no rival shows that no larger one ever will.
+            fours = (Cat(beats[i : i + 4]).any() for i in range(0, shapes.n, 4))
+            some = register(m, "some", Cat(fours))
+            is_futile = delay(m, "competed", competes, 1, resets=True) & ~some.any()
             futile = register(m, "futile", worse)
         within_reach = saturate(self.distance + c.reach, c.distance_limit)
         proposal = Signal(shapes.distance, reset_less=True)
@@ -196,8 +205,7 @@ class Rivals(wiring.Component):
 
     def _keep_rivals(
         self, m: Module, competes: Value, disagreement: Value, worse: Value, loser: Value
-    ) -> Value:
-        """`worse` is `loser` a clock later. Gives a clock after that whether it beat none."""
+    ) -> list[Value]:
         shapes, c, not_worse = (
             self._shapes,
             self._shapes.constants,
@@ -217,7 +225,4 @@ class Rivals(wiring.Component):
                 m.d.sync += rival.eq(c.distance_limit)
             with m.Elif(differs[place] & beats[place]):
                 m.d.sync += rival.eq(worse)
-
-        # A distance that beats no rival shows that no larger one ever will.
-        some = register(m, "some", Cat(Cat(beats[i : i + 4]).any() for i in range(0, shapes.n, 4)))
-        return delay(m, "competed", competes, 1, resets=True) & ~some.any()
+        return beats
