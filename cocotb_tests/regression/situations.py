@@ -66,7 +66,7 @@ class Forecast(NamedTuple):
     """An LLR below `weak_llr` in a pass's first `beats` gets its user a decoder ahead of time."""
 
     beats: int = 0
-    weak_llr: int = 0
+    weak_llr: float = 0
     guesses: tuple[tuple[Tap, range], ...] = ()  # each decoder's, with the users that it serves
 
 
