@@ -49,7 +49,9 @@ def netlist_verilog(
         raise InputError(f"netlists are simulated for ECP5 and Xilinx devices, not for {device}")
     verilog, module = whole_verilog(design, top, wrapper)
     script = (
-        f"read_verilog core.v; {family.synth_command} -nobram -top {module} -run :check; "
+        # A memory that asks for block RAM would get it in spite of -nobram.
+        "read_verilog core.v; setattr -unset ram_style -unset syn_ramstyle; "
+        f"{family.synth_command} -nobram -top {module} -run :check; "
         # Icarus would evaluate a whole vector again for each of its bits.
         "splitnets; opt_clean -purge; write_verilog -noattr netlist.v"
     )
