@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from nomajd.model.errors import ToolError
-from nomajd.model.storage import cache_dir, digest
+from nomajd.model.storage import built_once, cache_dir, digest
 
 Progress = Callable[[str], None]
 
@@ -57,12 +57,23 @@ class Tool:
         """Fail now if the tool is missing, not after the work that leads up to it."""
         _ = self.path
 
+    def _prepare(self) -> None:
+        """YoWASP compiles a tool at its first run, and two first runs would both do it."""
+
+        def first_run(marker: Path) -> None:
+            subprocess.run([self.path, "--version"], capture_output=True, check=False)
+            marker.touch()
+
+        if not self.native:
+            built_once(cache_dir("synth") / digest(self.name, self.version), first_run)
+
     def log(self, folder: Path) -> Path:
         return folder / f"{self.name}.log"
 
     def run(self, arguments: Sequence[str], folder: Path, on_line: Progress = silent) -> None:
         """Run in `folder`, where the log stays. YoWASP sees only paths relative to it."""
         try:
+            self._prepare()
             process = subprocess.Popen(
                 [self.path, *arguments],
                 cwd=folder,

@@ -1,6 +1,7 @@
 """The decoder as integers and tables. The model and the generators both read them from here."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,16 +73,17 @@ def _wide(value: float | NDArray, fraction: int) -> NDArray[np.int64]:
     return np.floor(np.ldexp(value, fraction) + 0.5).astype(np.int64)
 
 
-def _credit(design: Design, basis_sums: NDArray[np.float64]) -> NDArray[np.float64]:
+@lru_cache(maxsize=64)  # `fit` weighs thousands of designs that share it
+def _credit(k: int, order: int, patterns: int, entries: int, fraction: int) -> NDArray[np.float64]:
     """−log(1 − Q), where Q is the chance that one of the patterns tried is the right one.
 
     Summing Q would need many bits, as it is close to 1. So the basis counts as k equally reliable
     bits, the patterns as the lightest ones, and between whole weights the logarithms are joined
     by straight lines.
     """
-    k, weights = design.code.k, np.arange(design.decoder.order + 1)
+    weights, basis_sums = np.arange(order + 1), (np.arange(entries) + 0.5) / (1 << fraction)
     whole = np.cumsum([float(math.comb(k, weight)) for weight in weights])
-    counts = 2 ** (np.arange(max(design.max_patterns, k + 1).bit_length() + 1) - 0.5)
+    counts = 2 ** (np.arange(max(patterns, k + 1).bit_length() + 1) - 0.5)
     for count in whole[whole < counts[-1] * math.sqrt(2) - 0.5][::-1]:
         counts[int(count).bit_length()] = count
     untried = bdtrc(weights, k, -np.expm1(-basis_sums[:, None] / k))
@@ -120,8 +122,8 @@ def decoder_constants(design: Design) -> DecoderConstants:
     calibrated = settings.is_calibrated
     bonus_fraction = min(penalty.fraction, _CREDIT_FRACTION if calibrated else _BONUS_FRACTION)
     entries = (_CREDIT_RANGE if calibrated else _BONUS_RANGE) << bonus_fraction
-    basis_sums = (np.arange(entries) + 0.5) / (1 << bonus_fraction)
-    credit = _wide(_credit(design, basis_sums), distance.fraction)
+    credits = _credit(code.k, settings.order, design.max_patterns, entries, bonus_fraction)
+    credit = _wide(credits, distance.fraction)
     overlap = _wide(np.logaddexp(0, -np.arange(0, 6, distance.step)), distance.fraction)
     overlap = overlap[: np.count_nonzero(overlap) + 1]
     sure_logit = NEVER_SURE
