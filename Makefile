@@ -15,7 +15,7 @@ setup: $(READY) links
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing into $(VENV), which takes a minute or two"
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
 # Neither mypy nor an editor's pyright can follow setuptools' folder mapping, so both read links.
@@ -28,14 +28,14 @@ demo: setup
 	$(BIN)/python examples/radio.py
 
 test: setup
-	$(BIN)/pytest -n $(JOBS) --dist worksteal $(if $(SLOW),,-m "not slow")
+	$(BIN)/pytest -n $(JOBS) --dist worksteal $(if $(LONG),--long,$(if $(SLOW),,-m "not slow"))
 
 # It has caches of its own, as numba and YoWASP keep only the builds of one version.
 test-lowest: setup
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)/venv
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/venv --resolution lowest-direct --editable ".[dev]"
 	NOMAJD_CACHE="$(CURDIR)/$(LOWEST)/cache" YOWASP_CACHE_DIR="$(CURDIR)/$(LOWEST)/yowasp" \
-		$(LOWEST)/venv/bin/pytest -n $(JOBS) --dist worksteal $$(sed 's/#.*//' tests/lowest.txt)
+		$(LOWEST)/venv/bin/pytest -n $(JOBS) --dist worksteal --long $$(sed 's/#.*//' tests/lowest.txt)
 
 soak: setup
 	$(BIN)/nomajd soak --minutes $(MINUTES) --seed $(SEED)

@@ -18,6 +18,22 @@ class Outcome(NamedTuple):
         return json.loads(self.stdout)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="add the tests that are marked long")
+
+
+def pytest_configure():
+    # Every core already runs tests, and one compiler run costs a third less than many.
+    os.environ["GNUMAKEFLAGS"] = "VM_PARALLEL_BUILDS=0"
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("long"):
+        long = [item for item in items if item.get_closest_marker("long")]
+        config.hook.pytest_deselected(items=long)
+        items[:] = [item for item in items if item not in long]
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _session_state(tmp_path_factory):
     """Fixtures that outlast one test keep their checkpoints away from the user's, too."""

@@ -4,6 +4,7 @@ import pytest
 
 import nomajd
 from nomajd.cocotb_tests.campaigns import soak
+from nomajd.cocotb_tests.regression import full_speed
 from nomajd.cocotb_tests.regression import run as regression
 from nomajd.hw.tops import TOPS
 from nomajd.hw.tops.source import cached_verilog
@@ -35,7 +36,7 @@ def test_random_designs_reach_the_limits():
     assert random_design(7)[0] == designs[7]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_few_random_designs(cli):
     report = cli("soak", "--seed", 5019, "--designs", 4, "--sim", "icarus", "--json").json()
     assert [(trial["top"], trial["bus"]) for trial in report["trials"]] == [
@@ -94,8 +95,8 @@ def test_a_mismatch_among_many_frames_is_found(cli, monkeypatch):
 
 @pytest.mark.parametrize("bound", ["alone", "full"])
 def test_a_frame_beyond_a_latency_bound_is_found(cli, monkeypatch, bound):
-    bounds = soak.cycle_bounds(nomajd.load_design("tiny"))._replace(**{bound: 50})
-    monkeypatch.setattr(soak, "cycle_bounds", lambda design, top: bounds)
+    bounds = full_speed.cycle_bounds(nomajd.load_design("tiny"))._replace(**{bound: 50})
+    monkeypatch.setattr(full_speed, "cycle_bounds", lambda design, top: bounds)
     done = cli("soak", "tiny", "--frames", 300, "--workers", 1, "--seed", 6)
     assert done.status == 1
     assert "above 50" in done.stderr

@@ -11,7 +11,10 @@ from nomajd.cocotb_tests.formal import proofs
 from nomajd.cocotb_tests.formal.properties import Checker
 
 
-@pytest.mark.parametrize("name", slow_but(proofs.proofs(), "sorter", "sorts", "reduces"))
+@pytest.mark.parametrize(
+    "name",
+    slow_but(proofs.proofs(), "sorter", "sorts", "reduces", long=["sorts_by_lists", "controller"]),
+)
 def test_a_proof_holds_and_finds_its_planted_fault(cli, name):
     verdict = cli("prove", name, "--json").json()["proofs"][name]
     assert (verdict["holds"], verdict["finds_fault"]) == (True, True)

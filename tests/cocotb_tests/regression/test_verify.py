@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from marks import slow_but
+from marks import long_but
 
 from nomajd import InputError, load_design, testing, verify
 from nomajd.cocotb_tests.regression import run
@@ -38,7 +38,7 @@ def faulty(top, changes, extra=""):
     return "\n".join([core, *lines, "endmodule", ""])
 
 
-@pytest.mark.parametrize("top", slow_but(TOPS, *TOPS.keys() - {"receiver"}))
+@pytest.mark.parametrize("top", long_but(TOPS, *TOPS.keys() - {"receiver"}))
 def test_every_top_on_icarus(top):
     result = verify(TINY, top, simulator="icarus", frames=48, seed=1)
     assert result.failures == {}
@@ -59,7 +59,7 @@ def test_the_receiver_on_verilator(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("simulator", "name"),
-    [("icarus", "fst"), pytest.param("verilator", "vcd", marks=pytest.mark.slow)],
+    [("icarus", "fst"), pytest.param("verilator", "vcd", marks=pytest.mark.long)],
 )
 def test_waveforms(cli, tmp_path, simulator, name):
     folder = tmp_path / "with space"
@@ -271,7 +271,7 @@ def test_the_testing_parts_take_a_presets_name_and_refuse_bad_numbers():
 @pytest.mark.slow
 def test_code_coverage_grows_with_the_frames(tmp_path):
     few, many = (
-        verify(TINY, "decoder", frames=count, code_coverage=True, output=tmp_path).code_coverage
+        verify(TINY, "reencoder", frames=count, code_coverage=True, output=tmp_path).code_coverage
         for count in (1, 100)
     )
     assert few["toggle"][0] < many["toggle"][0] < many["toggle"][1]

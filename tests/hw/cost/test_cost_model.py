@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from marks import slow_but
+from marks import long_but
 
 from nomajd.hw.cost import samples as cost_samples
 from nomajd.hw.cost.fit import fit_weights
@@ -31,7 +31,7 @@ def test_the_cost_model_counts_the_cells_of_unseen_designs_within_15_percent(fam
 SMALL = [sample.name for sample in cost_samples.held_out(ICE40)]
 
 
-@pytest.mark.parametrize("name", slow_but(SMALL, "tiny decoder", SMALL[-1]))
+@pytest.mark.parametrize("name", long_but(SMALL, "tiny decoder", SMALL[-1]))
 def test_the_cost_model_and_its_stored_counts_still_describe_the_generators(name):
     """If this fails after a change to the hardware, run `nomajd benchmark cost-model`."""
     sample, stored = cost_samples.Sample(name), json.loads(STORED.read_text(encoding="utf-8"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from marks import slow_but
+from marks import long_but, slow_but
 
 from nomajd import load_design, verify
 from nomajd.cocotb_tests.campaigns.cpp import check_cpp
@@ -47,7 +47,7 @@ def check_verilog(design, top, count):
     assert (crowded.last_clock < bounds.full + bounds.interval * np.arange(count)).all()
 
 
-@pytest.mark.parametrize("name", slow_but(DESIGNS, "ofdm", "groups"))
+@pytest.mark.parametrize("name", long_but(DESIGNS, "ofdm", "groups"))
 def test_the_receiver_equals_the_model_within_its_bounds(name):
     check_verilog(small(name), "receiver", 600)
 
@@ -71,7 +71,9 @@ def test_the_detector_alone(keys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "bus"), [("groups", None), ("ofdm", "axi-dma")])
+@pytest.mark.parametrize(
+    ("name", "bus"), [pytest.param("groups", None, marks=pytest.mark.long), ("ofdm", "axi-dma")]
+)
 def test_stalls_resets_and_unknown_values_under_cocotb(name, bus):
     design = small(name).override({"receiver.users": 2})
     assert verify(design, simulator="icarus", frames=8, bus=bus).passed

@@ -64,7 +64,9 @@ DESIGNS = {
 }
 
 
-@pytest.mark.parametrize("name", slow_but(DESIGNS, "radio", "lean"))
+@pytest.mark.parametrize(
+    "name", slow_but(DESIGNS, "radio", "lean", long=["wide maxlog", "flips with soft output"])
+)
 def test_any_mix_of_frames_equals_the_model_within_the_bounds(name):
     design = load_design("tiny", DESIGNS[name])
     frames, bounds = stimulus(design, "receiver", 1000, seed=2), cycle_bounds(design)
@@ -87,7 +89,7 @@ def test_bred_frames_come_near_the_bounds_and_stay_within_them():
     assert reached.interval <= bounds.interval
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_receiver_of_the_longest_code_equals_the_model():
     keys = {"code.name": "ebch_256_9", "receiver.algorithm": "maxlog", "hardware.lanes": 1}
     design = load_design("tiny", keys | POOL | {"hardware.symbols": 2})
@@ -97,7 +99,7 @@ def test_a_receiver_of_the_longest_code_equals_the_model():
     assert run.response.status["teps"].max() > design.code.k + 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_right_guess_saves_the_time_of_sorting():
     design = load_design("tiny", DESIGNS["wide maxlog"])
     r = np.full((2, 15), 0.5 + 0.5j)
@@ -107,7 +109,7 @@ def test_a_right_guess_saves_the_time_of_sorting():
     assert results.cycles[0] + 4 <= results.cycles[1]  # the frame has 4 beats
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_regression_reaches_and_resets_every_situation():
     result = verify(load_design("tiny", POOL), frames=40)
     assert result.failures == {}

@@ -41,7 +41,7 @@ def test_wide_and_tiny_transmitters_pass_the_regression(keys):
     assert 0 < result.longest_frame <= result.worst_case_cycles
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_receivers_verilog_gets_the_transmitters_messages():
     rng, count = np.random.default_rng(1), 100
     payloads = rng.integers(2, size=(count, 2, 3))

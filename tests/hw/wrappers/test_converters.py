@@ -57,7 +57,7 @@ def test_the_dac_port_passes_every_scenario(design):
     [
         ("receiver", "m_axis_tlast", "1", "tlast is 1 on beat 1"),
         ("receiver", "packet_count", "0", "count of packets"),
-        ("receiver", "decoded_count", "0", "the port hangs"),
+        pytest.param("receiver", "decoded_count", "0", "the port hangs", marks=pytest.mark.long),
         ("transmitter", "dac_data_q0", "1", "but the model has"),
     ],
 )

@@ -85,7 +85,7 @@ def test_a_final_xor(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "engine", ["float", "fixed", "cpp", pytest.param("rtl", marks=pytest.mark.slow)]
+    "engine", ["float", "fixed", "cpp", pytest.param("rtl", marks=pytest.mark.long)]
 )
 def test_every_engine_checks_the_final_xor(engine):
     design = load_design("tiny", {"code.crc": Crc(0b111, 1, 2)})

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from marks import long_but
 
 from nomajd.model.codes import gf2
 from nomajd.model.codes.catalogue import catalogue_code
@@ -68,7 +69,7 @@ def test_edge_codes_pass_the_receiver(name, engine):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", EDGE_CODES)
+@pytest.mark.parametrize("name", long_but(EDGE_CODES, "zero and repeated columns"))
 def test_edge_codes_in_hardware(name):
     design = edge_design(name)
     assert_rtl_equals_fixed(design, sample_frames(design, 300, snr_db=6))
@@ -106,7 +107,7 @@ def test_the_catalogue_has_the_published_codes(published_codes, name, ours):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.parametrize("name", long_but(PUBLISHED, "bch.63.45.mat"))
 def test_published_codes_in_hardware(published_codes, name):
     design = published(published_codes, name)
     assert_rtl_equals_fixed(design, sample_frames(design, 100, ebn0_db=2, llr=True))

@@ -36,15 +36,16 @@ def check_against_model(design, top, count):
     ("preset", "count"),
     [
         ("tiny", 2000),
-        pytest.param("ebch64-30", 2000, marks=pytest.mark.slow),
-        pytest.param("ebch128-64", 200, marks=pytest.mark.slow),
+        pytest.param("ebch64-30", 100, marks=pytest.mark.slow),
+        pytest.param("ebch64-30", 2000, marks=pytest.mark.long),
+        pytest.param("ebch128-64", 200, marks=pytest.mark.long),
     ],
 )
 def test_preset_equals_the_model(preset, count):
     check_against_model(load_design(preset), "receiver", count)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_odd_non_systematic_code_with_max_log_and_shared_decoders(tmp_path):
     generator = np.random.default_rng(4).integers(2, size=(5, 13))
     np.savetxt(tmp_path / "G.txt", generator, fmt="%d")
@@ -81,7 +82,7 @@ def test_hardest_frames_come_near_the_worst_case_and_never_pass_it():
     assert 0.6 < results.cycles.max() / bound["worst_case_cycles"] <= 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_receiver_keeps_its_bound_when_every_pass_runs_and_every_pattern_is_tried():
     keys = {"code.name": "ebch_16_7", "decoder.order": 3, "formats.posterior": "s10/2", **UNENDING}
     receiver = {"receiver.users": 3, "receiver.algorithm": "paper", "receiver.max_iterations": 5}

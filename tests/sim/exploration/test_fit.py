@@ -101,7 +101,7 @@ def test_only_a_detector_of_several_clocks_is_spread_further():
     assert (clocks(5), clocks(7)) == ({1}, {4, 8, 16})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_cycle_model_agrees_with_the_verilog():
     keys = {"hardware.frames": 4, "hardware.symbols": 2, "hardware.decoders": 3}
     given = TINY.override({"receiver.shortcut": True})

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import runpy
 import shutil
 import signal
@@ -213,7 +214,8 @@ def test_a_lost_scheduler_gives_one_message(tmp_path, checkpoints):
             time.sleep(0.05)
         scheduler.kill()
         _, errors = client.communicate(timeout=100)
-    lines = [line for line in errors.splitlines() if not line.startswith(("Waiting", "No batch"))]
+    progress = re.compile(r"Waiting|No batch|Compiling| *\d+ s  ")
+    lines = [line for line in errors.splitlines() if not progress.match(line)]
     assert lines == [f"nomajd: lost the Dask scheduler at {address}; run again to resume"]
     assert client.returncode == 2
     assert checkpoints()
