@@ -165,7 +165,10 @@ class GroupEstimator(wiring.Component):
             choices = [0, turning, earlier, 0 if is_imaginary else c.mean_factor]
             size = register(m, "size", select(kind, choices))
             sign = signs[is_imaginary]
-            x.append(register(m, "x", Mux(sign, ~size, size) + sign, size.shape()))
+            # The adder comes first. Yosys would move a last one into one of the two DSP48s that x
+            # feeds, and leave the other without its operand.
+            lessened = size - sign
+            x.append(register(m, "x", Mux(sign, ~lessened, lessened), size.shape()))
         return x
 
     def _accumulate(self, m: Module, rows: "_Rows", x: list[Value], y: list[Value]) -> list[Timed]:
